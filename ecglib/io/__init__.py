@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from ecglib.io._databases import DATABASES, data_folder, database_headers
     from ecglib.io._fetch import PHYSIONET, fetch
     from ecglib.io._listing import database_records, list_records, with_review
+    from ecglib.io._people import SEXES, person
     from ecglib.io._read import read, read_channels
     from ecglib.io._read_rhythm import file_kind, is_rhythm_unit, read_rhythm, start_clock_s
     from ecglib.io._records import Record, Reviewed, review_note

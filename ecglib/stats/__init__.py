@@ -30,6 +30,7 @@ if TYPE_CHECKING:
         score_intervals,
     )
     from ecglib.stats._icc import icc
+    from ecglib.stats._limit_rule import FAIL, INCONCLUSIVE, NOT_JUDGED, PASS, Check, decide
     from ecglib.stats._mixed_model import adjusted_limits
     from ecglib.stats._paired_values import check_confidence
     from ecglib.stats._percentiles import proportion, unseen_share

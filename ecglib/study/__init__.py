@@ -15,7 +15,9 @@ if TYPE_CHECKING:
         DatasetName,
         DatasetNames,
         DelineatorName,
+        DelineatorNames,
         DetectorName,
+        DetectorNames,
     )
     from ecglib.study._provenance import Portable
     from ecglib.study._runner import Options, run_study, with_overrides

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecglib._wording import count, method_name, number
 from ecglib.errors import unknown
 
 MEDIA_TYPE = "application/vnd.ecglib.block+json"
@@ -40,7 +41,7 @@ def collect(notebook: Any, folder: Path) -> list[Block]:
     So do warnings about the rows of a table, which a run would otherwise show to nobody.
     """
     blocks: list[Block] = []
-    for number, cell in enumerate(notebook.cells, start=1):
+    for place, cell in enumerate(notebook.cells, start=1):
         hidden = "no-report" in cell.metadata.get("tags", [])
         found = [{"kind": "text", "markdown": cell.source}] if cell.cell_type == "markdown" else []
         for position, output in enumerate(cell.get("outputs", []), start=1):
@@ -48,8 +49,8 @@ def collect(notebook: Any, folder: Path) -> list[Block]:
             if MEDIA_TYPE in data:
                 found.append(dict(data[MEDIA_TYPE]))
             elif "image/png" in data and MEDIA_TYPE not in output.metadata and not hidden:
-                found.append(_plain_picture(data["image/png"], f"cell{number}_{position}", folder))
-            elif "text/markdown" in data:
+                found.append(_plain_picture(data["image/png"], f"cell{place}_{position}", folder))
+            elif "text/markdown" in data and MEDIA_TYPE not in output.metadata:
                 found.append({"kind": "text", "markdown": data["text/markdown"]})
             elif output.get("name") == "stderr":
                 told = _ROWS_WARNING.findall(output["text"])
@@ -85,6 +86,8 @@ def escape(text: str) -> str:
 
 def show(value: Any, spec: str = "") -> str:
     """Format a value as plain text: a true minus sign, no negative zero, a dash where missing."""
+    if spec == "method":
+        return method_name(one_line(value)) if isinstance(value, str) else show(value)
     if isinstance(value, list | tuple):
         return ", ".join(show(part, spec) for part in value)
     if value is None or (pd.api.types.is_scalar(value) and pd.isna(value)):
@@ -94,15 +97,14 @@ def show(value: Any, spec: str = "") -> str:
     if not isinstance(value, Real):
         return one_line(str(value))
     if spec.startswith("count "):  # "{n:count record}" is "1 record" or "2 records"
-        return f"{round(value):,} {spec.removeprefix('count ')}{'s' * (round(value) != 1)}"
+        return count(float(value), spec.removeprefix("count "))
     if math.isinf(value):
         return "∞" if float(value) > 0 else "−∞"
     if spec.endswith("d"):  # counts become floats in a column with gaps
         value = round(value)
     elif not spec and not isinstance(value, Integral):
         spec = ".0f" if abs(float(value)) >= 1e4 else ".4g"
-    text = format(value, spec)
-    return text.lstrip("-") if not re.search("[1-9]", text) else text.replace("-", "−")
+    return number(value, spec)
 
 
 class _Filler(string.Formatter):
@@ -120,6 +122,8 @@ def fill(template: str, values: Mapping[str, Any], finish: Callable[[str], str])
 
 def for_notebook(markdown: str) -> str:
     """Word the references that only the report can resolve, and keep dollars from MathJax."""
+    markdown = markdown.replace("@sec:networks", "the model card")
+    markdown = markdown.replace("@sec:limits", "the manual's page on statistics")
     kinds = {"fig": "Figure", "tbl": "Table", "eq": "Equation", "sec": "Chapter"}
     markdown = re.sub(
         r"(?<!\\)@(fig|tbl|eq|sec):(\w+)", lambda ref: f"{kinds[ref[1]]} `{ref[2]}`", markdown

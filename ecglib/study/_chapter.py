@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -14,20 +13,22 @@ from matplotlib.figure import Figure
 
 from ecglib._checks import checked
 from ecglib._files import on_disk, write_csv
+from ecglib._wording import method_phrase, sentence
 from ecglib.errors import EcgError, unknown
-from ecglib.io import DATABASES, SAMPLES, Record, ReviewNote, review_note
+from ecglib.io import Record
 from ecglib.plots import use_style
-from ecglib.study import _blocks
-from ecglib.study._blocks import MEDIA_TYPE, escape
+from ecglib.study import _blocks, _data_description
+from ecglib.study._blocks import MEDIA_TYPE
 from ecglib.study._checksums import file_checksum, files_in, stamp
 from ecglib.study._context import current_context
-from ecglib.study._figures import save_and_show
+from ecglib.study._figures import preview, save_and_show
 from ecglib.study._journal import append, entries
 from ecglib.study._parallel import Outcome, map_items
 from ecglib.study._record_cache import add_to_ledger
 from ecglib.study._watch import WATCHER
 
 _Result = TypeVar("_Result")
+_CRASHES_LISTED = 5
 
 
 @checked
@@ -37,7 +38,16 @@ class Chapter:
     Under `ecglib run` it writes to the stage's folder, and in JupyterLab to
     ``reports/explore/<name>``. Prose and captions are Markdown templates: each ``{field}`` is
     filled from the keywords and escaped, so that a record's name stays text. Besides
-    Python's formats, ``{n:count record}`` gives "1 record" or "2 records".
+    Python's formats, ``{n:count record}`` gives "1 record" or "2 records", and
+    ``{name:method}`` gives a built-in method's name in words.
+
+    Parameters
+    ----------
+    name
+        The stage's name.
+    parameters
+        The notebook's ``globals()``. Outside `ecglib run`, its parameters are then checked, and
+        those left at their defaults take the values of the surrounding study.
 
     Attributes
     ----------
@@ -51,13 +61,20 @@ class Chapter:
     >>> chapter.text("There are {n} records.", n=len(records))  # doctest: +SKIP
     """
 
-    def __init__(self, name: str) -> None:
-        self._context = current_context(_checked(name))
+    def __init__(self, name: str, parameters: dict[str, Any] | None = None) -> None:
+        self._context = current_context(_checked(name, also="-"))
         self.simulated = False
         self._failures: dict[tuple[str, str], str] = {}
         self._worked: set[str] = set()  # the methods that have given a result
         self._told: set[str] = set()
+        self._crashes: list[tuple[str, str, str]] = []
+        self._example_simulated = False
         use_style()
+        if parameters is not None and self._context.cache is None:
+            from ecglib.study._exploring import settle_parameters
+
+            if account := settle_parameters(name, parameters, self._context):
+                display({"text/markdown": account}, raw=True)
 
     @property
     def seed(self) -> int:
@@ -102,6 +119,58 @@ class Chapter:
         path.parent.mkdir(parents=True, exist_ok=True)
         return path
 
+    def example(
+        self,
+        records: Sequence[Record],
+        name: str | None = None,
+        *,
+        suits: Callable[[Record], Any] = bool,
+        otherwise: str = "phantom",
+    ) -> Record:
+        """Choose the record whose steps a notebook shows before the cohort's.
+
+        Parameters
+        ----------
+        records
+            The records to choose from.
+        name
+            The record to try first.
+        suits
+            Tells whether the steps can be taken on a record. It may raise an error for no.
+        otherwise
+            The dataset to turn to if no record suits, since that is no reason to stop.
+
+        Returns
+        -------
+        Record
+            The first that can be read and suits.
+
+        Examples
+        --------
+        >>> chapter.example(records, suits=lambda r: r.beats() is not None)  # doctest: +SKIP
+        """
+
+        def usable(record: Record) -> bool:
+            with suppress(Exception):  # `map` lists it with its cause
+                return bool(suits(record) and record.read().duration_s)
+            return False
+
+        if name is not None and name not in (names := [record.name for record in records]):
+            raise unknown("record", name, names)
+        found = next(filter(usable, sorted(records, key=lambda r: r.name != name)), None)
+        note = "" if found else ", since none of the study's suits these steps"
+        if found and name not in (None, found.name):
+            note = f", since {name} does not suit these steps"
+        found = found or self._context.records(otherwise)[0]
+        self._example_simulated = found.simulated
+        told = f"The example is the {'simulated ' * found.simulated}record {found.name}{note}."
+        display({"text/markdown": _blocks.escape(told)}, metadata={MEDIA_TYPE: {}}, raw=True)
+        return found
+
+    def show(self, figure: Figure) -> None:
+        """Show a picture of the `example` in the notebook alone, labelled if it is simulated."""
+        preview(figure, simulated=self._example_simulated)
+
     def map(
         self, function: Callable[..., _Result], items: Iterable[Any], /, **settings: Any
     ) -> dict[str, _Result]:
@@ -134,7 +203,9 @@ class Chapter:
 
     def describe(self, records: Sequence[Record]) -> None:
         """Write the paragraph that says what the records are, with the credit that they ask for."""
-        self.text(describe_records(records))
+        markdown = _data_description.describe_records(records)
+        sources = _data_description.sources(records)
+        self._emit({"kind": "text", "markdown": markdown, "sources": sources}, markdown)
 
     def seeding(self, records: Sequence[Record], *, waves: bool = False) -> str:
         """Warn of labels that began as our own results, for the caption of a score against them.
@@ -155,23 +226,29 @@ class Chapter:
         --------
         >>> caption = "Gross results." + chapter.seeding(records)  # doctest: +SKIP
         """
-        return _seeding(records, waves=waves)
+        return _data_description.seeding(records, waves=waves)
 
     def text(self, template: str, /, **values: Any) -> None:
         """Write Markdown. It may hold ``[@citation]``, ``@fig:name`` and ``@tbl:name``."""
         markdown = self._fill(template, values)
         self._emit({"kind": "text", "markdown": markdown}, markdown)
 
+    def question(self, template: str, /, **values: Any) -> None:
+        """State what the chapter asks, for the report's introduction."""
+        markdown = self._fill(template, values)
+        self._emit({"kind": "question", "markdown": markdown}, f"**Question.** {markdown}")
+
     def finding(self, template: str, /, **values: Any) -> None:
         """Write a main result, which the abstract repeats."""
-        markdown = self._fill(template, values)
-        block = {
-            "kind": "text",
-            "markdown": markdown,
-            "finding": True,
-            "simulated": self.simulated,
-        }
-        self._emit(block, markdown)
+        self._result(self._fill(template, values), kind="text", finding=True)
+
+    def headline(self, template: str, /, **values: Any) -> None:
+        """Write a finding on the author's own method or device, with which the abstract opens."""
+        self._result(self._fill(template, values), kind="text", finding=True, headline=True)
+
+    def conclusion(self, template: str, /, **values: Any) -> None:
+        """Answer the chapter's question, for the report's conclusions."""
+        self._result(self._fill(template, values), "**Conclusion.** ", kind="conclusion")
 
     def cite(self, *keys: str) -> str:
         """Return the citation of BibTeX keys, to pass as a value of a template."""
@@ -245,6 +322,9 @@ class Chapter:
         block = {"kind": "figure", "name": name, "caption": caption, **size}
         self._emit(block, f"**Figure `{name}`.** {caption}")
 
+    def _result(self, markdown: str, lead: str = "", **block: Any) -> None:
+        self._emit(block | {"markdown": markdown, "simulated": self.simulated}, lead + markdown)
+
     def _report_crashes(self, names: list[str], outcomes: list[Outcome]) -> None:
         for method in dict.fromkeys(method for each in outcomes for method in each.calls):
             tried = {names[o.index]: o.calls[method] for o in outcomes if method in o.calls}
@@ -258,12 +338,27 @@ class Chapter:
                 raise EcgError(
                     f"The {method} crashed on every record ({len(tried)} in all). {example}"
                 )
-            count = f"The {method} crashed on {len(crashed)} of {len(tried)} records"
-            if count not in self._told:
-                self._told.add(count)
-                self.finding("{count}, which affects the results.", count=count)
-                self.text("{example}", example=example)
-                append(self._context.journal, "crash", f"{count}. {example}")
+            count = f"crashed on {len(crashed)} of {len(tried)} records"
+            if f"{method} {count}" in self._told:
+                continue
+            self._told.add(f"{method} {count}")
+            append(self._context.journal, "crash", f"The {method} {count}. {example}")
+            kind, _, label = method.partition(" ")
+            named = kind in ("detector", "delineator")
+            who = sentence(method_phrase(label.strip("'"), kind) if named else f"the {method}")
+            write = self.finding if first.own else self.text
+            write(
+                "{who} {count}, which affects the results (@tbl:crash_causes).",
+                who=who,
+                count=count,
+            )
+            self._crashes += [(who, name, tried[name].cause) for name in crashed[:_CRASHES_LISTED]]
+            self.table(
+                "crash_causes",
+                pd.DataFrame(dict.fromkeys(self._crashes), columns=["method", "record", "cause"]),
+                f"Why methods crashed, on up to {_CRASHES_LISTED} records each.",
+                columns={"method": "Method", "record": "Record", "cause": "Cause"},
+            )
 
     def _list_failures(self, count: int, total: int) -> None:
         self.finding(
@@ -316,61 +411,7 @@ class Chapter:
             display(bundle, raw=True)
 
 
-def _checked(name: str) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_]*", name):
+def _checked(name: str, also: str = "") -> str:
+    if not re.fullmatch(f"[A-Za-z0-9][A-Za-z0-9_{also}]*", name):
         raise EcgError(f"{name!r} cannot name a result. Use letters, digits and _ only.")
     return name
-
-
-def describe_records(records: Sequence[Record]) -> str:
-    """Return a Markdown paragraph with the count and the credit of each source."""
-    sentences: list[str] = []
-    for database, count in Counter(record.database for record in records).items():
-        own = [record for record in records if record.database == database]
-        subjects = len({record.subject for record in own})
-        counted = f"{count} record{'s' * (count != 1)}"
-        if subjects < count:
-            counted += f" ({subjects} subject{'s' * (subjects != 1)})"
-        if database in DATABASES:
-            source = DATABASES[database]
-            origin = (
-                f"from the {escape(source.title)} [@{source.key}] on PhysioNet [@goldberger2000]"
-            )
-        elif database == "samples":
-            origin = f"of real ECG: {escape(SAMPLES.credit.rstrip('.'))}"
-        elif database == "phantom":
-            origin = "**simulated** by the phantom, whose true beats and waves are known"
-        else:
-            origin = "from the study's own files"
-        opening = "They also include" if sentences else "The data consist of"
-        sentences.append(f"{opening} {counted} {origin}.")
-        if database != "phantom" and (simulated := sum(record.simulated for record in own)):
-            sentences.append(f"Of these, {simulated} are **simulated**.")
-    if notes := _review_notes(records):
-        edits = sum(note.edits for note in notes)
-        sentences.append(
-            f"{len(notes)} {'record has' if len(notes) == 1 else 'records have'} labels that were "
-            f"**reviewed by hand**, with {edits:,} edit{'s' * (edits != 1)}. These take the place "
-            f"of any others.{_seeding(records, waves=False)}{_seeding(records, waves=True)}"
-        )
-    return " ".join(sentences)
-
-
-def _review_notes(records: Sequence[Record]) -> list[ReviewNote]:
-    notes = []
-    for record in records:
-        with suppress(EcgError):  # it will be listed as this record's failure
-            notes.append(review_note(record))
-    return [note for note in notes if note]
-
-
-def _seeding(records: Sequence[Record], *, waves: bool) -> str:
-    notes = _review_notes(records)
-    lost = notes.count(ReviewNote())  # a file that has lost its note
-    count = lost + sum(note.our_waves if waves else note.by_detector for note in notes)
-    labels, method = ("wave", "delineator") if waves else ("beat", "detector")
-    verb = "may have been" if lost else "were"
-    return (
-        f" The {labels} labels of {count} record{'s' * (count != 1)} {verb} seeded by the default "
-        f"{method}, so a score against them favours it."
-    ) * bool(count)

@@ -2,6 +2,7 @@
 
 import base64
 import gc
+import io
 import os
 import struct
 import sys
@@ -25,6 +26,7 @@ from ecglib.study._redrawing import Shortcuts
 from ecglib.study._warm_kernels import SPARE_CORES
 
 _DPI = 300
+_SCREEN_DPI = 150
 _STAMP_IN = 0.14
 # Without dates, an unchanged figure is an unchanged file.
 _VECTOR_FORMATS = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -62,6 +64,18 @@ def save_and_show(figure: Figure, folder: Path, name: str, *, simulated: bool) -
     _under_way[png] = copy, save, partial(_show, png, width_in, fill)
 
 
+def preview(figure: Figure, *, simulated: bool) -> None:
+    """Show a figure at the screen's resolution, without saving it or adding it to the report."""
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close(figure)
+    picture, width_in = io.BytesIO(), figure.get_figwidth()
+    FigureCanvasAgg(figure)
+    with Shortcuts(figure):
+        page = _laid_out(figure, _SCREEN_DPI, simulated=simulated)
+        figure.savefig(picture, format="png", dpi=_SCREEN_DPI, bbox_inches=page)
+    _send(picture.getvalue(), width_in, display)
+
+
 def finish_figures(*, leave: int = 0) -> None:
     """Wait for the figures under way, except for the `leave` newest, and show them."""
     while len(_under_way) > leave:
@@ -82,28 +96,19 @@ def _rehearse() -> None:
 
 def _show(png: Path, width_in: float, send: Callable[..., Any]) -> None:
     """Show a saved figure in the notebook, marked so that the report does not repeat it."""
+    _send(png.read_bytes(), width_in, send)
+
+
+def _send(png: bytes, width_in: float, send: Callable[..., Any]) -> None:
     metadata = {"image/png": {"width": round(120 * width_in)}, MEDIA_TYPE: {}}
-    send({"image/png": base64.b64encode(png.read_bytes()).decode()}, metadata=metadata, raw=True)
+    send({"image/png": base64.b64encode(png).decode()}, metadata=metadata, raw=True)
 
 
 def save_figure(figure: Figure, folder: Path, name: str, *, simulated: bool) -> None:
     """Write `name` as 300 dpi PNG, SVG and PDF. The file itself says if its data are simulated."""
     canvas = FigureCanvasAgg(figure)
     with Shortcuts(figure) as shortcuts:
-        if engine := figure.get_layout_engine():  # laid out once, for all three files
-            figure.set_dpi(_DPI)  # at a low resolution, labels seem narrower than they print
-            engine.execute(figure)
-            figure.set_layout_engine(None)
-        page = None
-        if simulated:  # in a strip added below the figure, where it can cover nothing
-            width, height = figure.get_size_inches()
-            page = Bbox([[0, -_STAMP_IN], [width, height]])
-            for legend in figure.legends:  # or it would follow the page's edge into the strip
-                if legend.get_bbox_to_anchor() is figure.bbox:
-                    legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
-            figure.text(
-                0.995, -0.02 / height, "Simulated data", ha="right", va="top", size=6.5, color=GREY
-            )
+        page = _laid_out(figure, _DPI, simulated=simulated)
         drawn = canvas.mpl_connect("draw_event", lambda _: shortcuts.pin_labels())
         shortcuts.callback(canvas.mpl_disconnect, drawn)
         figure.savefig(os.devnull, format="raw", dpi=_DPI, bbox_inches=page)  # onto the canvas
@@ -112,6 +117,25 @@ def save_figure(figure: Figure, folder: Path, name: str, *, simulated: bool) -> 
         for suffix, metadata in _VECTOR_FORMATS.items():
             with atomic_path(folder / f"{name}.{suffix}") as scratch:
                 figure.savefig(scratch, dpi=_DPI, metadata=metadata, bbox_inches=page)
+
+
+def _laid_out(figure: Figure, dpi: int, *, simulated: bool) -> Bbox | None:
+    """Fix the layout once for all files, and return the page if it must grow for the label."""
+    if engine := figure.get_layout_engine():
+        figure.set_dpi(dpi)  # at a low resolution, labels seem narrower than they print
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    page = None
+    if simulated:  # in a strip added below the figure, where it can cover nothing
+        width, height = figure.get_size_inches()
+        page = Bbox([[0, -_STAMP_IN], [width, height]])
+        for legend in figure.legends:  # or it would follow the page's edge into the strip
+            if legend.get_bbox_to_anchor() is figure.bbox:
+                legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
+        figure.text(
+            0.995, -0.02 / height, "Simulated data", ha="right", va="top", size=6.5, color=GREY
+        )
+    return page
 
 
 def _png(pixels: np.ndarray) -> bytes:

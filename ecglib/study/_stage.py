@@ -12,16 +12,17 @@ from pathlib import Path
 from typing import Any
 
 from ecglib._files import move
+from ecglib._wording import listing
 from ecglib.errors import EcgError
 from ecglib.study import _checksums, _context, _notebooks, _record_cache
 from ecglib.study._blocks import collect
 from ecglib.study._checksums import digest, file_checksum, library_checksum, short_name, stamp
 from ecglib.study._context import Context
 from ecglib.study._journal import CHANGED, append, entries, merged
-from ecglib.study._notebooks import read_notebook
+from ecglib.study._notebooks import Notebook, read_notebook
 from ecglib.study._provenance import Portable, versions
 from ecglib.study._store import CHAPTER, STATE, Store, output_checksums, read_json, write_json
-from ecglib.study._study_file import StageSpec
+from ecglib.study._study_file import DatasetSpec, StageSpec
 from ecglib.study._watch import files_of, outdated
 
 # What a result depends on, with the words that the log uses for it.
@@ -43,8 +44,34 @@ def changed_keys(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     return [key for key in {**old, **new} if digest(old.get(key, ())) != digest(new.get(key, ()))]
 
 
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+def with_species(
+    spec: StageSpec, notebook: Notebook, declared: Mapping[str, DatasetSpec], of_study: Any
+) -> StageSpec:
+    """Give the notebook the species of its own parameter, its datasets or else the study."""
+    given = spec.parameters
+    names = _checksums.strings_in(notebook.defaults | given)
+    found = {declared[name].species or of_study for name in names if name in declared}
+    implicit = {each or "human" for each in found or [of_study]}
+    every = [given["species"]] if "species" in given else list(implicit)
+    if all(each == "human" for each in every):
+        return spec
+    if len(every) > 1:
+        raise EcgError("Its datasets are of several species. Give each a stage of its own.")
+    from ecglib.beats import time_scale
+
+    scale = time_scale(every[0])
+    if "species" not in notebook.annotations:
+        if spec.stage and scale > 1:
+            raise EcgError(
+                f"It has rules for adult humans only, not for species {every[0]!r}. "
+                "Leave the stage out, or set species only on the datasets of other stages."
+            )
+        return spec
+    implied = {"species": every[0]}
+    if spec.stage and "window_ms" in notebook.defaults:
+        # An adult's matching window would span several of a mouse's beats.
+        implied["window_ms"] = round(notebook.defaults["window_ms"] / scale)
+    return spec.model_copy(update={"parameters": implied | given})
 
 
 class Stage:
@@ -64,7 +91,7 @@ class Stage:
         own = spec.notebook and context.base / Path(spec.notebook).expanduser()
         self.notebook = read_notebook(own or _notebooks.stage_notebooks()[str(spec.stage)])
         self.notebook.check_keys(spec.parameters)
-        self.spec = spec = self._for_species(species)
+        self.spec = spec = with_species(spec, self.notebook, context.datasets, species)
         self.parameters = self.notebook.defaults | spec.parameters
         self.needs = [
             before[text] for text in _checksums.strings_in(self.parameters) if text in before
@@ -72,33 +99,6 @@ class Stage:
         self.folder: Path | None = None  # where its up-to-date result is, once there is one
         self.execution: Any = None
         self.progress = store.cache / "work" / f"{self.name}.progress"
-
-    def _for_species(self, of_study: Any) -> StageSpec:
-        """Give the notebook the species of its own parameter, its datasets or else the study."""
-        given, declared = self.spec.parameters, self._context.datasets
-        names = _checksums.strings_in(self.notebook.defaults | given)
-        found = {declared[name].species or of_study for name in names if name in declared}
-        implicit = {each or "human" for each in found or [of_study]}
-        every = [given["species"]] if "species" in given else list(implicit)
-        if all(each == "human" for each in every):
-            return self.spec
-        if len(every) > 1:
-            raise EcgError("Its datasets are of several species. Give each a stage of its own.")
-        from ecglib.beats import time_scale
-
-        scale = time_scale(every[0])
-        if "species" not in self.notebook.annotations:
-            if self.spec.stage and scale > 1:
-                raise EcgError(
-                    f"It has rules for adult humans only, not for species {every[0]!r}. "
-                    "Leave the stage out, or set species only on the datasets of other stages."
-                )
-            return self.spec
-        implied = {"species": every[0]}
-        if self.spec.stage and "window_ms" in self.notebook.defaults:
-            # An adult's matching window would span several of a mouse's beats.
-            implied["window_ms"] = round(self.notebook.defaults["window_ms"] / scale)
-        return self.spec.model_copy(update={"parameters": implied | given})
 
     @property
     def state(self) -> dict[str, Any]:
@@ -280,7 +280,7 @@ class Stage:
         for key, words in CAUSES.items():
             if isinstance(now[key], dict) and (keys := changed_keys(state[key], now[key])):
                 keys.sort(key=lambda name: name.startswith("dataset "))
-                causes.append(f"{words} {_some(keys)} changed")
+                causes.append(f"{words} {listing(keys, most=3)} changed")
             elif not isinstance(now[key], dict) and now[key] != state[key]:
                 causes.append(f"{words} changed")
         known = (
@@ -289,7 +289,7 @@ class Stage:
         )
         loaded = outdated(state["reads"].get("loaded", {}), self._context)
         if others := [name for name in map(self._short_name, loaded) if name not in known]:
-            causes.append(f"{_some(others)} changed, which your code loads")
+            causes.append(f"{listing(others, most=3)} changed, which your code loads")
         if causes:
             return "; ".join(causes)
         for name, checksum in state["outputs"].items():

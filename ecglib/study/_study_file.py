@@ -131,6 +131,9 @@ class ReportSpec(_Part):
     """What the author adds to the report."""
 
     abstract: str | None = None
+    introduction: str | bool = True  # the author's file, or whether to write one
+    discussions: dict[str, str] = {}  # by stage
+    conclusions: str | bool = True
     sections: list[SectionSpec] = []
     bibliography: _Texts = []
 
@@ -154,9 +157,12 @@ class Study(_Part):
         for name in names:
             if folders.count(name.lower()) > 1:
                 raise ValueError(f"Two stages are called {name!r}. Give each its own name.")
-        for section in self.report.sections:
-            if section.before is not None and section.before not in names:
-                raise unknown("stage", section.before, names)
+        for named in (
+            *(section.before for section in self.report.sections),
+            *self.report.discussions,
+        ):
+            if named is not None and named not in names:
+                raise unknown("stage", named, names)
         return self
 
 

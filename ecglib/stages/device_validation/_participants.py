@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +23,8 @@ TRAITS = {
 _NO_TRAIT = r"subject|reference|test|device|condition|events|lead|measure|unit|start|end"
 # What could identify a person stays out of the report.
 _PRIVATE = r".*\b(id|\w*name|initials|birth\w*|dob|date|mrn|e?mail|phone|address|notes?|comments?)"
-_SEXES = {"m": "male", "f": "female", "male": "male", "female": "female"}
 _MOST_CLASSES = 8
-_OLDEST = 120
+_HEADER_TRAITS = ["Age (years)", "Sex", "Diagnosis"]
 
 
 def trait_of(heading: str) -> str:
@@ -48,7 +46,8 @@ def participants(
     has no `pairs`, only those named in `TRAITS` do.
     """
     records = {pair.subject: pair.reference for pair in pairs if pair.reference}
-    people = pd.DataFrame.from_dict({k: _header(v) for k, v in records.items()}, orient="index")
+    headers = {subject: io.person(record) for subject, record in records.items()}
+    people = pd.DataFrame.from_dict(headers, orient="index", columns=_HEADER_TRAITS)
     people = people.reindex(list(dict.fromkeys(subjects)))
     typed = _typed(table, any_column=bool(records)) if table else pd.DataFrame()
     people = people.drop(columns=[key for key in people if trait_of(key) in map(trait_of, typed)])
@@ -78,48 +77,6 @@ def _typed(path: Path, *, any_column: bool) -> pd.DataFrame:
     return groups[wanted].first()
 
 
-def _header(record: io.Record) -> dict[str, Any]:
-    """Return the age, sex and diagnosis that a WFDB, EDF+ or DICOM header gives."""
-    readers = {".hea": _wfdb, ".edf": _edf, ".dcm": _dicom}
-    age, sex, diagnosis = None, "", ""
-    # A header that cannot say is no reason to lose a report, and parsers raise anything at all.
-    with suppress(Exception):
-        file = next(file for file in record.files if file.suffix.lower() in readers)
-        age, sex = readers[file.suffix.lower()](file)
-        diagnosis = record.info().get("diagnosis", "")
-    return {
-        "Age (years)": age if age is not None and 0 <= age <= _OLDEST else None,
-        "Sex": _SEXES.get(sex.lower()),
-        "Diagnosis": diagnosis,
-    }
-
-
-def _wfdb(file: Path) -> tuple[float | None, str]:
-    text = file.read_text(errors="replace")
-    if bare := re.search(r"^#\s*(-?\d+|\?) ([MF])\b", text, re.M):  # as in MIT-BIH
-        return None if bare[1] == "?" else float(bare[1]), bare[2]
-    age = re.search(r"\bage>?:\s*(\d+)", text, re.I)
-    sex = re.search(r"\bsex>?:\s*(\w+)", text, re.I)
-    return float(age[1]) if age else None, sex[1] if sex else ""
-
-
-def _edf(file: Path) -> tuple[float | None, str]:
-    import edfio
-
-    edf, age = edfio.read_edf(file, lazy_load_data=True), None
-    with suppress(ValueError):  # either date may be withheld
-        age = int((edf.startdate - edf.patient.birthdate).days / 365.25)
-    return age, edf.patient.sex
-
-
-def _dicom(file: Path) -> tuple[float | None, str]:
-    import pydicom
-
-    header = pydicom.dcmread(file, specific_tags=["PatientAge", "PatientSex"])
-    years = re.fullmatch(r"(\d+)Y", str(header.get("PatientAge", "")))
-    return float(years[1]) if years else None, str(header.get("PatientSex", ""))
-
-
 def _summary(trait: str, cells: pd.Series) -> str:
     numbers = pd.to_numeric(cells.str.replace(",", "."), errors="coerce")
     kind = trait_of(trait)
@@ -131,7 +88,7 @@ def _summary(trait: str, cells: pd.Series) -> str:
         spread = f"{numbers.mean():.{places}f} ± {numbers.std():.{places}f}"
         return f"{spread} ({numbers.min():g} to {numbers.max():g})"
     if kind == "sex":
-        cells = cells.str.lower().map(lambda cell: _SEXES.get(cell, cell))
+        cells = cells.str.lower().map(lambda cell: io.SEXES.get(cell, cell))
     counts = cells.groupby(cells.str.casefold()).transform("first").value_counts()
     if not kind and counts.max() == 1:  # free text, or a label of each person
         return ""

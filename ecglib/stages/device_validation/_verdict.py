@@ -1,15 +1,14 @@
-"""Pass, fail or inconclusive, judged on confidence intervals; and what would settle the last."""
+"""The checks behind a verdict, and how large a study would settle an inconclusive one."""
 
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ecglib.stages.device_validation._limits import Limit
-from ecglib.stats import BlandAltman
+from ecglib.stats import FAIL, INCONCLUSIVE, NOT_JUDGED, PASS, BlandAltman, Check, decide
 
-PASS, INCONCLUSIVE, FAIL = "pass", "inconclusive", "fail"
-NOT_JUDGED, NOT_COMPARABLE, NOT_ASSESSED = "not judged", "not comparable", "not assessed"
+NOT_COMPARABLE, NOT_ASSESSED = "not comparable", "not assessed"
 WORST_FIRST = (FAIL, INCONCLUSIVE, PASS, NOT_JUDGED, NOT_COMPARABLE, NOT_ASSESSED)
 JUDGED = WORST_FIRST[:3]
 # Why a measure does not pass, where the cause is not its differences.
@@ -20,26 +19,6 @@ DESIGN: dict[str, Any] = {"weights": "subjects", "equal_variances": False}
 # An interval must fit with this much to spare for a new study to succeed four times in five.
 _POWER = (1.96 + 0.84) / 1.96
 _FACTORS = np.geomspace(1.1, 1000, 72)
-
-
-class Check(NamedTuple):
-    """An estimate, its interval, and the range in which the truth must lie."""
-
-    value: float
-    low: float
-    high: float
-    least: float
-    most: float
-
-
-def decide(checks: Iterable[Check]) -> str:
-    """Pass if every interval is inside its range, and fail if any is wholly outside."""
-    checks = list(checks)
-    if not checks:
-        return NOT_JUDGED
-    if any(c.high < c.least or c.low > c.most for c in checks):
-        return FAIL
-    return PASS if all(c.least <= c.low and c.high <= c.most for c in checks) else INCONCLUSIVE
 
 
 def enlargement(checks_at: Callable[[float], list[Check]]) -> float:

@@ -13,8 +13,8 @@ from ecglib.study._checksums import digest, file_checksum
 from ecglib.study._study_file import Study
 
 NOT_RUN = "[not run]"
+REFERENCES = Path(__file__).parent.with_name("references")
 
-_REFERENCES = Path(__file__).parent.with_name("references")
 _QUOTED_VALUE = re.compile(r"(?<!\\)\{\{\s*([\w-]+\.\w+)\s*\}\}")
 _ENTRY = re.compile(r"(?ms)^\s*@(\w+)\s*\{\s*([^\s,=]+)\s*[,=].*?(?=^\s*@\w+\s*\{|\Z)")
 
@@ -36,12 +36,16 @@ class Sources:
             return Section(base / file, read_typed_text(base / file), before)
 
         self.study, self.base = study, base
-        self.abstract = section(study.report.abstract) if study.report.abstract else None
+        self.abstract, self.introduction, self.conclusions = (
+            section(file) if file and isinstance(file, str) else None
+            for file in (study.report.abstract, study.report.introduction, study.report.conclusions)
+        )
+        self.discussions = {name: section(file) for name, file in study.report.discussions.items()}
         self.sections = [section(each.file, each.before) for each in study.report.sections]
         self.entries: dict[str, str] = {}  # BibTeX by key; the author's replace the built-in ones
         self.abbreviations = ""
         own = [base / file for file in study.report.bibliography]
-        for file in (*sorted(_REFERENCES.glob("*.bib")), *own):
+        for file in (*sorted(REFERENCES.glob("*.bib")), *own):
             for entry in _ENTRY.finditer(read_typed_text(file)):
                 if entry[1].lower() == "string":
                     self.abbreviations += f"{entry[0].strip()}\n"
@@ -50,7 +54,8 @@ class Sources:
 
     def checksum(self) -> str:
         """Return a checksum of all that the author's files put in the report."""
-        texts = [each for each in (self.abstract, *self.sections) if each]
+        framing = self.abstract, self.introduction, self.conclusions, *self.discussions.values()
+        texts = [each for each in (*framing, *self.sections) if each]
         pictures = [
             file_checksum(each.path.parent / unquote(target))
             for each in texts

@@ -21,11 +21,15 @@ _MOST_ROWS = 300
 
 @dataclass
 class StageText:
-    """A stage's chapter, and what it sends to the abstract and to the appendix."""
+    """A stage's chapter, and what it sends to the rest of the report."""
 
     chapter: Part
     simulated: bool  # whether all of its findings are
+    question: str = ""  # as Markdown
+    sources: list[Block] = field(default_factory=list)
+    headlines: list[Node] = field(default_factory=list)
     findings: list[Node] = field(default_factory=list)
+    conclusions: list[Node] = field(default_factory=list)
     long_tables: list[Node] = field(default_factory=list)
 
 
@@ -33,15 +37,20 @@ def stage_text(stage: str, blocks: list[Block], *, move_long_tables: bool = True
     """Parse a stage's blocks. Only captions and prose are Markdown; cells never are."""
     pieces = []
     for index, block in enumerate(blocks):
-        if "caption" in block or block.get("finding"):
+        if "caption" in block or block.get("finding") or block["kind"] == "conclusion":
             body = block.get("caption", block.get("markdown"))
             pieces.append(f"::: {{.ecglib-block index={index}}}\n{body}\n:::")
         elif block["kind"] == "text":
             pieces.append(block["markdown"])
     parsed = parse("\n\n".join(pieces))["blocks"]
     cited = {citation["citationId"] for cite in find(parsed, "Cite") for citation in cite["c"][0]}
-    simulated = all(block["simulated"] for block in blocks if block.get("finding"))
-    text = StageText(Part(f"stage {stage}", stage, []), simulated)
+    flags = [block["simulated"] for block in blocks if "simulated" in block]
+    text = StageText(
+        Part(f"stage {stage}", stage, []),
+        simulated=bool(flags) and all(flags),
+        question=" ".join(block["markdown"] for block in blocks if block["kind"] == "question"),
+        sources=[source for block in blocks for source in block.get("sources", ())],
+    )
 
     def change(div: Node) -> list[Node] | None:
         if div["t"] != "Div" or "ecglib-block" not in div["c"][0][1]:
@@ -50,11 +59,14 @@ def stage_text(stage: str, blocks: list[Block], *, move_long_tables: bool = True
         inlines = [
             i for b in body if b["t"] in ("Para", "Plain") for i in (node("Space"), *b["c"])
         ][1:]
-        if block["kind"] == "text":
+        if block["kind"] in ("text", "conclusion"):
             said = any("simulated" in word["c"].lower() for word in find(inlines, "Str"))
-            text.findings += [node("Space"), *inlines]
-            if block["simulated"] and not said and not text.simulated:
-                text.findings += words(" (Simulated data.)")
+            unsaid = block["simulated"] and not said and not text.simulated
+            repeated = [node("Space"), *inlines, *words(" (Simulated data.)" * unsaid)]
+            if block["kind"] == "conclusion":
+                text.conclusions += repeated
+                return []
+            (text.headlines if block.get("headline") else text.findings).extend(repeated)
             return list(body)
         if block["kind"] == "figure":
             return [_figure(stage, block, inlines)]

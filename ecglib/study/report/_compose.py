@@ -2,7 +2,8 @@
 
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,11 @@ from ecglib._files import write_text
 from ecglib.errors import EcgError, EcgWarning
 from ecglib.study._blocks import one_line
 from ecglib.study._store import CHAPTER, read_json
+from ecglib.study.report import _framing
 from ecglib.study.report._appendix import reproducibility
 from ecglib.study.report._author_text import Section, Sources
-from ecglib.study.report._chapters import StageText, gather_pictures, stage_text
+from ecglib.study.report._chapters import gather_pictures, stage_text
+from ecglib.study.report._framing import Titled
 from ecglib.study.report._numbering import Numbering, Part
 from ecglib.study.report._pandoc import Node, attributes, convert, find, node, parse, rewrite, words
 
@@ -21,6 +24,8 @@ BIBLIOGRAPHY = "references.bib"
 
 _NOTICE = "For research, not for diagnosis."
 _SAFE_LINKS = ("#", "http://", "https://", "mailto:")
+
+_Author = Callable[[Section], Part]
 
 
 def compose(
@@ -34,35 +39,11 @@ def compose(
         gather_pictures(part, section.path.parent, build)
         return part
 
-    body: list[Part] = []
-    texts: list[StageText] = []
-    titles: list[list[Node]] = []
-    for spec in (*sources.study.stages, None):
-        name = spec.label if spec else None
-        for section in (each for each in sources.sections if each.before == name):
-            body.append(authored(section))
-            if len(body) == 1 or _heading(body[-1], 2) is None:
-                _ensure_title(body[-1], section.path.stem)
-        if spec and spec.label in folders:
-            text = stage_text(spec.label, read_json(folders[spec.label] / CHAPTER))
-            gather_pictures(text.chapter, (sources.base / (spec.notebook or "-")).parent, build)
-            title = _ensure_title(text.chapter, spec.label)
-            if spec.title:
-                title["c"][2] = words(one_line(spec.title))
-            elif title["c"][2] in titles:
-                title["c"][2] = title["c"][2] + words(f" ({spec.label})")
-            titles.append(title["c"][2])
-            texts.append(text)
-            body.append(text.chapter)
-
+    body, chapters = _chapters(sources, folders, authored, build)
+    texts = [each.text for each in chapters]
     abstract = [authored(sources.abstract)] if sources.abstract else []
-    for text, title_words in zip(texts, titles, strict=True):
-        if text.findings:
-            lead = node(
-                "Strong", title_words + words(" (simulated data)." if text.simulated else ".")
-            )
-            paragraph = node("Para", [lead, *text.findings])
-            abstract.append(Part(text.chapter.source, text.chapter.scope, [paragraph]))
+    abstract += _framing.abstract(chapters)
+    body, methods = _framed(sources, body, chapters, abstract, authored)
     references = [
         node("Header", [1, attributes("references"), words("References")]),
         node("Div", [attributes("refs"), []]),
@@ -73,6 +54,7 @@ def compose(
     if appendices:
         heading = node("Header", [1, attributes(), words("Long tables")])
         appendices.insert(0, Part("appendix", "", [heading]))
+    appendices = methods + appendices
     appendices.append(
         stage_text("ecglib-run", reproducibility(manifest), move_long_tables=False).chapter
     )
@@ -91,6 +73,92 @@ def compose(
     }
     arguments = ("--citeproc", "--bibliography", BIBLIOGRAPHY, "--to", "json")
     return dict(rewrite(json.loads(convert(document, *arguments, cwd=build)), _settled))
+
+
+def _chapters(
+    sources: Sources, folders: Mapping[str, Path], authored: _Author, build: Path
+) -> tuple[list[Part], list[Titled]]:
+    """Return the stages' chapters among the author's sections, and the stages' texts alone."""
+    body: list[Part] = []
+    chapters: list[Titled] = []
+    for spec in (*sources.study.stages, None):
+        name = spec.label if spec else None
+        for section in (each for each in sources.sections if each.before == name):
+            body.append(authored(section))
+            if len(body) == 1 or _heading(body[-1], 2) is None:
+                _ensure_title(body[-1], section.path.stem)
+        if spec and spec.label in folders:
+            text = stage_text(spec.label, read_json(folders[spec.label] / CHAPTER))
+            gather_pictures(text.chapter, (sources.base / (spec.notebook or "-")).parent, build)
+            title = _ensure_title(text.chapter, spec.label)
+            if spec.title:
+                title["c"][2] = words(one_line(spec.title))
+            elif title["c"][2] in [each.title for each in chapters]:
+                title["c"][2] = title["c"][2] + words(f" ({spec.label.replace('_', ' ')})")
+            chapters.append(Titled(text, title["c"][2]))
+            own = sources.discussions.get(spec.label)
+            body += _with_discussion(text.chapter, authored(own)) if own else [text.chapter]
+    return body, chapters
+
+
+def _with_discussion(chapter: Part, own: Part) -> list[Part]:
+    """Put the author's text in the place of a chapter's discussion, or else at its end."""
+    blocks = chapter.blocks
+    sections = [
+        i for i, block in enumerate(blocks) if block["t"] == "Header" and block["c"][0] == 2
+    ]
+    start = next((i for i in sections if _title(blocks[i]) == "discussion"), len(blocks))
+    end = next((i for i in sections if i > start), len(blocks))
+    if heading := _heading(own, 1):
+        heading["c"][0] = 2
+    elif not _heading(own, 2):
+        own.blocks.insert(0, node("Header", [2, attributes(), words("Discussion")]))
+    # Its tables and figures stay, since other text may refer to them.
+    shown = [block for block in blocks[start:end] if block["t"] in ("Table", "Figure")]
+    return [
+        replace(chapter, blocks=blocks[:start]),
+        own,
+        replace(chapter, blocks=shown + blocks[end:]),
+    ]
+
+
+def _framed(
+    sources: Sources,
+    body: list[Part],
+    chapters: list[Titled],
+    abstract: list[Part],
+    authored: _Author,
+) -> tuple[list[Part], list[Part]]:
+    """Return the body with its opening and closing chapters, and any that goes to the appendix."""
+
+    def own(section: Section, title: str) -> list[Part]:
+        part = authored(section)
+        _ensure_title(part, title)
+        return [part]
+
+    # A section of the author's that bears the title of one of ours takes its place.
+    titles = [_title(h) if not part.scope and (h := _heading(part, 1)) else "" for part in body]
+    report, last, first = sources.study.report, [], []
+    if sources.conclusions:
+        last = own(sources.conclusions, "Conclusions")
+    elif report.conclusions and not any("conclusion" in title for title in titles):
+        last = _framing.conclusions(chapters)
+    if sources.introduction:
+        first = own(sources.introduction, "Introduction")
+    elif report.introduction and "introduction" not in titles:
+        written = _framing.introduction(chapters, concluded=bool(last) and not sources.conclusions)
+        first = [written] if written else []
+    general = _framing.general_methods([*abstract, *first, *body, *last])
+    methods = [general] if general else []
+    body = first + body
+    start = next((i for i, part in enumerate(body) if part.scope), 0)
+    if not start:  # the report is meant to open with its results
+        return body + last, methods
+    return body[:start] + methods + body[start:] + last, []
+
+
+def _title(header: Node) -> str:
+    return " ".join(word["c"] for word in find(header["c"][2], "Str")).lower()
 
 
 def _heading(part: Part, level: int) -> Node | None:

@@ -8,8 +8,8 @@ from ecglib.stages.detector_scoring import DetectorComparison, run_detectors
 from ecglib.stages.device_validation import compare_pair, list_pairs
 from ecglib.stages.vcg_templates import plan_templates, record_templates
 from ecglib.study import Chapter
-from ecglib.study._chapter import describe_records
 from ecglib.study._checksums import Reader, fingerprint
+from ecglib.study._data_description import describe_records
 from ecglib.vcg import TemplateSettings
 from ecglib.widgets.editor import TemplateEditor
 from ecglib.widgets.review import Review
