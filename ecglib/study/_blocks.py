@@ -123,7 +123,7 @@ def fill(template: str, values: Mapping[str, Any], finish: Callable[[str], str])
 def for_notebook(markdown: str) -> str:
     """Word the references that only the report can resolve, and keep dollars from MathJax."""
     markdown = markdown.replace("@sec:networks", "the model card")
-    markdown = markdown.replace("@sec:limits", "the manual's page on statistics")
+    markdown = re.sub("@sec:(limits|agreement)", "the manual's page on statistics", markdown)
     kinds = {"fig": "Figure", "tbl": "Table", "eq": "Equation", "sec": "Chapter"}
     markdown = re.sub(
         r"(?<!\\)@(fig|tbl|eq|sec):(\w+)", lambda ref: f"{kinds[ref[1]]} `{ref[2]}`", markdown

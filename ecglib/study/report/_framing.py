@@ -11,7 +11,7 @@ from ecglib.study.report._chapters import StageText
 from ecglib.study.report._numbering import Part
 from ecglib.study.report._pandoc import Node, find, node, parse, words
 
-_GENERAL_METHODS = ("networks", "limits")  # each is a file in references/, and a label
+_GENERAL_METHODS = ("networks", "limits", "agreement")  # each is a file in references/, and a label
 
 _PURPOSE = (
     "An electrocardiogram (ECG) is read through a chain of steps. A device records it, filters "
