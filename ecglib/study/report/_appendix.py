@@ -46,9 +46,9 @@ def reproducibility(manifest: dict[str, Any]) -> list[Block]:
         for start in range(0, len(packages), 3)
     ]
     parameter_rows = [
-        ["" if position else name, key, _short(value)]
+        [name, "; ".join(f"{key}: {_short(value)}" for key, value in state["parameters"].items())]
         for name, state in stages.items()
-        for position, (key, value) in enumerate(state["parameters"].items())
+        if state["parameters"]
     ]
     return [
         {"kind": "text", "markdown": text},
@@ -63,7 +63,7 @@ def reproducibility(manifest: dict[str, Any]) -> list[Block]:
         _table(
             "parameters",
             "The parameters of each stage, defaults included.",
-            ["Stage", "Parameter", "Value"],
+            ["Stage", "Parameters"],
             parameter_rows,
         ),
     ]

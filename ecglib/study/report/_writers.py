@@ -2,6 +2,7 @@
 
 import base64
 import re
+from itertools import groupby
 from pathlib import Path
 
 from ecglib._files import write_text
@@ -23,6 +24,7 @@ from ecglib.study.report._pandoc import (
 
 CONTENTS = ("--toc", "--toc-depth", "2")
 
+_UNBROKEN_ROWS = 12  # a longer table may run over the page, and so leaves no large gap
 _MEDIA_TYPES = {".svg": "svg+xml", ".png": "png", ".jpg": "jpeg", ".jpeg": "jpeg"}
 
 
@@ -88,10 +90,7 @@ def write_pdf(document: Node, build: Path) -> None:
         if equation := equation_of(block):
             anchor, number, _ = equation
             return wrapped(f'#metadata(none) <{anchor}>\n#numbered("{number}")', block["c"][1])
-        if (
-            block["t"] == "Table"
-            and _table_layout.row_count(block) <= _table_layout.LONG_TABLE_ROWS
-        ):
+        if block["t"] == "Table" and _table_layout.row_count(block) <= _UNBROKEN_ROWS:
             return wrapped("#whole", [block])
         if block["t"] == "Div" and block["c"][0][0] == "refs":
             entries = [
@@ -104,6 +103,10 @@ def write_pdf(document: Node, build: Path) -> None:
         return None
 
     document = rewrite(for_pages(document, ".svg", build), change)
+    runs = groupby(document["blocks"], lambda block: block["t"] == "Header" and block["c"][0] == 1)
+    document["blocks"] = [
+        block for title, run in runs for block in (run if title else wrapped("#chapter", [*run]))
+    ]
     template = ("--template", str(TEMPLATES / "report.typ"))
     source = convert(
         document, "--to", "typst-citations-smart", "--wrap", "none", *template, cwd=build
@@ -125,7 +128,7 @@ def write_latex(document: Node, build: Path) -> None:
             body = f"{formula['c'][1].strip()}\n\\tag{{{number}}}\\label{{{anchor}}}"
             return [raw_block("latex", f"\\begin{{equation}}\n{body}\n\\end{{equation}}")]
         if item["t"] == "Table":
-            lines = min(_table_layout.row_count(item), _table_layout.LONG_TABLE_ROWS) + 8
+            lines = min(_table_layout.row_count(item), _UNBROKEN_ROWS) + 8
             return [raw_block("latex", f"\\Needspace*{{{10 * lines}pt}}"), item]
         if item["t"] == "Str" and any(letter in _latex.COMMANDS for letter in item["c"]):
             return [raw_inline("latex", _latex.escape(item["c"]))]

@@ -1,5 +1,7 @@
 #let horizontalrule = line(length: 100%, stroke: 0.4pt)
 #let whole(body) = block(breakable: false, width: 100%, above: 1.6em, below: 1.6em, body)
+// Figures float within their chapter, so that none can come before its title.
+#let chapter(body) = block(width: 100%, body)
 #let numbered(number, body) = {
   set math.equation(numbering: _ => "(" + number + ")")
   // A formula too wide for the line is scaled down to clear its number.
@@ -27,9 +29,11 @@
 
 #show heading: set par(justify: false)
 #show heading: set text(hyphenate: false)
+// A chapter starts a new page, unless that would leave the one before it nearly blank.
 #show heading.where(level: 1): it => {
-  pagebreak(weak: true)
-  block(above: 0pt, below: 1.4em, inset: (top: 8mm), text(size: 20pt, it.body))
+  block(above: 12mm, below: 0pt, breakable: false, height: 160mm)
+  v(-160mm)
+  block(above: 0pt, below: 1.4em, inset: (top: 6mm), text(size: 20pt, it.body))
 }
 #show heading.where(level: 2): it => place.flush() + it
 #show heading.where(level: 2): set text(size: 13.5pt)
@@ -71,6 +75,12 @@ $endif$
 #show outline.entry: set block(above: 0.45em)
 #show outline.entry.where(level: 1): set block(above: 0.9em)
 #show outline.entry.where(level: 1): set text(weight: "bold")
-#outline(title: [Contents], depth: 2, indent: 1em)
+#heading(outlined: false)[Contents]
+#context {
+  let long = query(heading.where(level: 1).or(heading.where(level: 2))).len() > 40
+  set text(size: if long { 9.5pt } else { 11pt })
+  set par(justify: false)
+  columns(if long { 2 } else { 1 }, gutter: 8mm, outline(title: none, depth: 2, indent: 1em))
+}
 
 $body$
