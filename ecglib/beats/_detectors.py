@@ -28,8 +28,12 @@ BUILT_IN = {
     "elgendi2010": _neurokit("elgendi2010", "elgendi2010", clean=True),
     # These three filter the raw signal themselves.
     "kalidas2017": _neurokit("kalidas2017", "kalidas2017", clean=False, fs=_HOLTER_FS),
-    "khamis2016": _neurokit("khamis2016", "khamis2016", clean=False, fs=(250, 500)),
-    "zong2003": _neurokit("zong2003", "zong2003", clean=False),
+    "khamis2016": BuiltIn(
+        "ecglib.beats._quick_peers:slope_envelope",
+        ("khamis2016", "makowski2021"),
+        fs_range=(250, 500),
+    ),
+    "zong2003": BuiltIn("ecglib.beats._quick_peers:curve_length", ("zong2003", "makowski2021")),
     "xqrs": BuiltIn("ecglib.beats._detectors:xqrs", ("xie2023",), fs_range=_HOLTER_FS),
     "gqrs": BuiltIn("ecglib.beats._detectors:gqrs", ("xie2023",), fs_range=_HOLTER_FS),
     "sleepecg": BuiltIn(
@@ -66,7 +70,8 @@ def detector_citations(detectors: Iterable[MethodLike]) -> list[str]:
     return citations(detectors, BUILT_IN)
 
 
-def _long_enough(lead: np.ndarray, fs: float) -> np.ndarray:
+def long_enough(lead: np.ndarray, fs: float) -> np.ndarray:
+    """Mirror a short lead until a detector has the seconds that it learns from."""
     return np.pad(lead, (0, max(0, round(_SHORTEST_S * fs) - len(lead))), mode="symmetric")
 
 
@@ -74,7 +79,7 @@ def neurokit_detect(lead: np.ndarray, fs: float, method: str, clean: bool) -> np
     """Run one of NeuroKit2's detectors, after the cleaning of the same name if `clean`."""
     import neurokit2 as nk
 
-    lead = _long_enough(lead, fs)
+    lead = long_enough(lead, fs)
     if clean:
         lead = nk.ecg_clean(lead, sampling_rate=fs, method=method)
     return np.asarray(nk.ecg_findpeaks(lead, sampling_rate=fs, method=method)["ECG_R_Peaks"])
@@ -84,18 +89,18 @@ def xqrs(lead: np.ndarray, fs: float) -> np.ndarray:
     """Run wfdb's XQRS."""
     from wfdb.processing import xqrs_detect
 
-    return xqrs_detect(_long_enough(lead, fs), fs, verbose=False)
+    return xqrs_detect(long_enough(lead, fs), fs, verbose=False)
 
 
 def gqrs(lead: np.ndarray, fs: float) -> np.ndarray:
     """Run wfdb's port of GQRS, whose thresholds are in mV."""
     from wfdb.processing import gqrs_detect
 
-    return gqrs_detect(_long_enough(lead, fs), fs)
+    return gqrs_detect(long_enough(lead, fs), fs)
 
 
 def sleepecg(lead: np.ndarray, fs: float) -> np.ndarray:
     """Run SleepECG's variant of Pan-Tompkins."""
     from sleepecg import detect_heartbeats
 
-    return detect_heartbeats(_long_enough(lead, fs), fs)
+    return detect_heartbeats(long_enough(lead, fs), fs)
