@@ -53,6 +53,7 @@ if TYPE_CHECKING:
         resolve,
         resolve_all,
         returned_positions,
+        value_prefixes,
     )
     from ecglib.beats._model_card import held_out, seen_noise, seen_records, trained_on
     from ecglib.beats._network import network_beats, network_detect

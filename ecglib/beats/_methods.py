@@ -1,5 +1,6 @@
 """What detectors and delineators share: how one is named, found and called."""
 
+import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from ecglib.errors import EcgError, unknown
 
 MethodLike = str | Callable[..., Any]
 OURS = "default"
+_DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,35 @@ def label_of(method: MethodLike) -> str:
         return method
     wrapped = getattr(method, "func", method)  # functools.partial
     return str(getattr(method, "__name__", getattr(wrapped, "__name__", type(method).__name__)))
+
+
+def value_prefixes(
+    labels: Iterable[str], figures: Iterable[str], taken: Iterable[str] = ()
+) -> dict[str, str]:
+    """Return what stands before ``_<figure>`` in the names of each method's quotable values.
+
+    It is the label, with ``_`` for each run of other signs than ASCII letters and digits. A LaTeX
+    macro keeps only letters and spelt digits. If one would then equal that of an earlier method or
+    of a name in `taken`, the prefix gets a number.
+
+    >>> value_prefixes(["my_detector:detect", "my.detector:detect", "best"], ["f1"], ["best_f1"])
+    {'my_detector:detect': 'my_detector_detect', 'my.detector:detect': 'my_detector_detect_2',
+     'best': 'best_2'}
+    """
+
+    def macro(name: str) -> str:
+        return re.sub(r"\d", lambda digit: _DIGITS[int(digit[0])], name.lower().replace("_", ""))
+
+    used, figures, prefixes = set(map(macro, taken)), list(figures), {}
+    for label in labels:
+        prefix = plain = re.sub("[^A-Za-z0-9]+", "_", label).strip("_") or "method"
+        number = 1
+        while used & (own := {macro(prefix + figure) for figure in figures}):
+            number += 1
+            prefix = f"{plain}_{number}"
+        used |= own
+        prefixes[label] = prefix
+    return prefixes
 
 
 def check_name(kind: str, name: object, built_ins: Mapping[str, BuiltIn]) -> None:
