@@ -27,6 +27,7 @@ stages:
   # - {name: filter_selection, notebook: notebooks/01_filter_selection.ipynb}
   # - {name: delineation_scoring, notebook: notebooks/03_delineation_scoring.ipynb}
   # - {name: motion_artefacts, notebook: notebooks/04_motion_artefacts.ipynb}
+  # - {name: measures, notebook: notebooks/11_measures.ipynb}
   # - {name: vcg_templates, notebook: notebooks/06_vcg_templates.ipynb}
   # - {name: qrs_loop, notebook: notebooks/07_qrs_loop.ipynb}
   # - {name: beat_model, notebook: notebooks/08_beat_model.ipynb}
@@ -35,4 +36,7 @@ stages:
 report:
   sections:
     - discussion.md
+  # introduction: introduction.md                     # these three replace the computed text
+  # discussions: {detector_scoring: detectors.md}
+  # conclusions: conclusions.md
   # bibliography: [my_references.bib]
