@@ -117,9 +117,8 @@ def value_prefixes(
     macro keeps only letters and spelt digits. If one would then equal that of an earlier method or
     of a name in `taken`, the prefix gets a number.
 
-    >>> value_prefixes(["my_detector:detect", "my.detector:detect", "best"], ["f1"], ["best_f1"])
-    {'my_detector:detect': 'my_detector_detect', 'my.detector:detect': 'my_detector_detect_2',
-     'best': 'best_2'}
+    >>> value_prefixes(["my:detect", "My:detect", "best"], ["f1"], taken=["best_f1"])
+    {'my:detect': 'my_detect', 'My:detect': 'My_detect_2', 'best': 'best_2'}
     """
 
     def macro(name: str) -> str:
