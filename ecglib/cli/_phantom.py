@@ -30,7 +30,7 @@ Pairs = Annotated[
         "--set", "-s", metavar="NAME=VALUE", help="Any setting, such as muscle_snr_db=12."
     ),
 ]
-Signals = Annotated[str, typer.Option(help="leads (12), electrodes (9) or dipoles (X, Y, Z).")]
+Signals = Annotated[str, typer.Option(help="leads, electrodes (9) or dipoles (X, Y, Z).")]
 
 
 @app.command("render")
@@ -47,11 +47,11 @@ def render_file(
     limit_mv: Annotated[float, typer.Option(help="The full scale of a WAV file.")] = 5.0,
 ) -> None:
     """Write a simulated ECG and the truth of every beat."""
-    from ecglib.phantom import channel_names, check_target, render
+    from ecglib.phantom import check_target, render
 
     check_target(out)
-    channel_names(signals)
     engine, duration = _engine(rhythm, heart_rate, duration, fs, seed, protocol, pairs, 10.0)
+    engine.check_output(signals)
     simulation = render(engine, max(round((duration or 0) * engine.fs), 1))
     files = simulation.save(out, signals=signals, limit_mv=limit_mv)
     seconds, beats = simulation.recording.duration_s, len(simulation.truth)
@@ -70,7 +70,10 @@ def play(
     seed: Seed = None,
     protocol: ProtocolFile = None,
     pairs: Pairs = None,
-    signals: Signals = "electrodes",
+    signals: Annotated[
+        str | None,
+        typer.Option(help="electrodes, dipoles or leads; by default electrodes, if there are any."),
+    ] = None,
     limit_mv: Annotated[float, typer.Option(help="No channel exceeds this amplitude.")] = 5.0,
     calibration: Annotated[
         Path | None, typer.Option(help="YAML with each channel's gain and offset_mv.")
@@ -85,7 +88,8 @@ def play(
     link = Link(
         address,
         fs=engine.fs,
-        signals=signals,
+        signals=engine.signals[0] if signals is None else signals,
+        leads=engine.leads,
         limit_mv=limit_mv,
         calibration=calibration,
         baud_rate=baud_rate,

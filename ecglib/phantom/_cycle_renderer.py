@@ -63,7 +63,7 @@ class Conductor:
             self._playing, self._since_s = playing, self.time
             self._cycles = cycles(settings.rhythm, self._pulse)
         if settings.rhythm in CALIBRATIONS:
-            return self._calibration(settings)
+            return self._calibration(settings, source.own.width if source.own else CHANNELS)
         if isinstance(source, Playback):
             return self._grain(source, settings)
         return self._cycle(source, settings, rate, fresh)
@@ -170,7 +170,7 @@ class Conductor:
         self.time = (first + hop) / self.fs
         return Score([(first, samples)])
 
-    def _calibration(self, settings: Settings) -> Score:
+    def _calibration(self, settings: Settings, width: int) -> Score:
         """One period of a test signal, of the stated size in I, II, each chest lead and dipole."""
         period = _IMPULSE_S if settings.rhythm == "impulse" else 1 / settings.calibration_hz
         start, self.time = self.time, self.time + period
@@ -182,7 +182,7 @@ class Conductor:
             wave = np.where(phase > 0.5 - 1e-6, 1.0, 0.0)
         else:  # after a second, and then every ten
             wave = np.full(len(phase), 3.0 * (round((start - self._since_s) / period) % 100 == 10))
-        return Score([(first, np.outer(settings.amplitude * wave, np.ones(CHANNELS)))])
+        return Score([(first, np.outer(settings.amplitude * wave, np.ones(width)))])
 
 
 def beat_table(beats: Sequence[tuple[float | str, ...]], fs: float, stop: int) -> pd.DataFrame:

@@ -33,9 +33,9 @@ def disturbed(settings: Settings) -> bool:
 
 
 class RecordedNoise:
-    """The first channel of a noise record, such as nstdb's `em`, read at eight places."""
+    """The first channel of a noise record, such as nstdb's `em`, read at a place for each lead."""
 
-    def __init__(self, path: str, fs: float, seed: int) -> None:
+    def __init__(self, path: str, fs: float, seed: int, leads: int) -> None:
         from ecglib.io import read
         from ecglib.noise import recorded_noise
 
@@ -48,10 +48,10 @@ class RecordedNoise:
         # Forwards then backwards, so that it repeats without a step.
         self._loop = np.concatenate([noise, noise[::-1]]) / noise.std()
         first = np.random.default_rng([seed, 4]).integers(len(noise))
-        self._offsets = first + np.arange(8) * (len(noise) // 8)
+        self._offsets = first + np.arange(leads) * (len(noise) // leads)
 
     def samples(self, start: int, count: int) -> np.ndarray:
-        """Return `count` samples of the eight leads, of unit variance over the whole record."""
+        """Return `count` samples of the leads, of unit variance over the whole record."""
         rows = np.arange(start, start + count)[:, None] + self._offsets
         return self._loop[rows % len(self._loop)]
 
@@ -61,53 +61,58 @@ class Disturbances:
 
     def __init__(self, fs: float, seed: int, sources: Sources) -> None:
         self._fs, self._seed, self._sources = fs, seed, sources
-        self._noises: dict[tuple[str, str | None], Noise | RecordedNoise] = {}
+        self._noises: dict[tuple[str, str | None, int | None], Noise | RecordedNoise] = {}
         self._rms: dict[Settings, np.ndarray] = {}
 
     def noise(self, kind: str, settings: Settings) -> Noise | RecordedNoise:
-        """Return a noise of unit variance in the eight leads, loading its record if it has one."""
+        """Return a noise of unit variance in each free lead, loading its record if it has one."""
         path = settings.motion_record if kind == "motion" else None
-        if (kind, path) not in self._noises:
+        own = self._sources.get(settings).own
+        key = (kind, path, len(own.names) if own else None)
+        if key not in self._noises:
             low, high, bursts = _KINDS[kind]
             # Noise arises at the electrodes, so leads that share one share its noise.
             mixing = leads_from_electrodes(np.eye(9))[:, [0, 1, *range(6, 12)]]
-            self._noises[kind, path] = (
-                RecordedNoise(path, self._fs, self._seed)
+            mixing = np.eye(len(own.names)) if own else mixing
+            self._noises[key] = (
+                RecordedNoise(path, self._fs, self._seed, mixing.shape[1])
                 if path
                 else Noise(self._seed, kind, self._fs, mixing, band(low, high), bursts=bursts)
             )
-        return self._noises[kind, path]
+        return self._noises[key]
 
     def _signal_rms(self, settings: Settings) -> np.ndarray:
         """The SD of each clean lead at these settings; for asystole, that of sinus rhythm."""
         if settings not in self._rms:
+            own = self._sources.get(settings).own
             beating = (
                 replace(settings, rhythm="sinus") if settings.rhythm == "asystole" else settings
             )
             conductor = Conductor(self._fs, self._seed, self._sources)
-            signal = np.zeros((round(_REFERENCE_S * self._fs), CHANNELS))
+            signal = np.zeros((round(_REFERENCE_S * self._fs), own.width if own else CHANNELS))
             while conductor.time < _REFERENCE_S:
                 for first, piece in conductor.next(beating, beating.rate).pieces:
                     add_piece(signal, 0, first, piece)
             if len(self._rms) > 64:
                 self._rms.clear()
-            self._rms[settings] = signal[:, LEADS].std(axis=0)
+            self._rms[settings] = signal[:, own.columns if own else LEADS].std(axis=0)
         return self._rms[settings]
 
-    def apply(
-        self, settings: Settings, electrodes: np.ndarray, start: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the twelve leads and the electrodes of a block that begins at sample `start`."""
-        count = len(electrodes)
-        added = np.zeros((count, 8))
+    def apply(self, settings: Settings, block: np.ndarray, start: int) -> np.ndarray:
+        """Disturb a block of the leads and then any electrodes, which begins at sample `start`."""
+        count, own = len(block), self._sources.get(settings).own
+        pickup = np.ones(len(own.names)) if own else _MAINS_PICKUP
+        added = np.zeros((count, len(pickup)))
         for kind in _KINDS:
             if (snr_db := getattr(settings, f"{kind}_snr_db")) is not None:
                 level = self._signal_rms(settings) * 10 ** (-snr_db / 20)
                 added += level * self.noise(kind, settings).samples(start, count)
         if settings.mains_mv:
             phase = 2 * np.pi * settings.mains_hz / self._fs * np.arange(start, start + count)
-            added += np.outer(settings.mains_mv * np.sin(phase + 1), _MAINS_PICKUP)
-        electrodes = electrodes + electrodes_from_leads(added)
+            added += np.outer(settings.mains_mv * np.sin(phase + 1), pickup)
+        if own:
+            return block + added
+        electrodes = block[:, -len(ELECTRODES) :] + electrodes_from_leads(added)
         if settings.swap:
             pair = [ELECTRODES.index(name) for name in settings.swap.split("-")]
             electrodes[:, pair] = electrodes[:, pair[::-1]]
@@ -115,4 +120,4 @@ class Disturbances:
         if settings.lead_off:
             electrodes[:, ELECTRODES.index(settings.lead_off)] = 0
             leads[:, leads_needing(settings.lead_off)] = 0
-        return leads, electrodes
+        return np.hstack([leads, electrodes])

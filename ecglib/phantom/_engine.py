@@ -1,15 +1,17 @@
 """The engine: timed settings in, blocks of samples out."""
 
 import math
-from bisect import insort
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ecglib._checks import check_number, checked
-from ecglib.leads import twelve_from_eight
+from ecglib.errors import EcgError
+from ecglib.leads import STANDARD, twelve_from_eight
 from ecglib.phantom._cycle_renderer import Conductor, beat_table, p_wave_table
 from ecglib.phantom._disturbances import Disturbances, disturbed
 from ecglib.phantom._electrodes import (
@@ -19,7 +21,9 @@ from ecglib.phantom._electrodes import (
     electrodes_from_leads,
     leads_from_electrodes,
 )
+from ecglib.phantom._export import channel_names
 from ecglib.phantom._movement import Body, Episode
+from ecglib.phantom._own_leads import OwnLeads, describe
 from ecglib.phantom._protocol import FS_LIMITS, LONGEST_S, Protocol, Step, load_protocol, make_step
 from ecglib.phantom._seekable_noise import add_piece
 from ecglib.phantom._settings import Settings
@@ -31,7 +35,10 @@ _CROSSFADE_S = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Consecutive samples from sample `start`, in mV. `clean` and `dipoles` are undisturbed."""
+    """Consecutive samples from sample `start`, in mV. `clean` and `dipoles` are undisturbed.
+
+    `electrodes` and `dipoles` have no columns if the source's leads do not give them.
+    """
 
     start: int
     leads: np.ndarray
@@ -59,6 +66,11 @@ class Engine:
         Timed settings; see `load_protocol`.
     **settings
         The settings at the start, as for `simulate`.
+
+    Attributes
+    ----------
+    position
+        The number of samples read so far.
 
     Examples
     --------
@@ -101,21 +113,55 @@ class Engine:
         self._pieces: list[tuple[int, np.ndarray]] = []
         self._beats: list[tuple[float | str, ...]] = []
         self._p_waves: list[tuple[float, float, float, bool]] = []
-        self.update(**settings)
-        for step in load_protocol(protocol).steps if protocol is not None else ():
-            self._schedule(step)
+        self._own: OwnLeads | None = None
+        first = make_step(0.0, settings)
+        self._schedule([first, *(() if protocol is None else load_protocol(protocol).steps)])
 
     def update(self, **settings: Any) -> None:
         """Change settings from the next beat. With `ramp_s`, the rate moves over that long."""
-        self._schedule(make_step(self.position / self.fs, settings))
+        self._schedule([make_step(self.position / self.fs, settings)])
 
-    def _schedule(self, step: Step) -> None:
-        # Files are loaded now, so that a bad one is refused before anything has changed.
-        wanted = replace(self._settings, **step.changes)
-        self._sources.get(wanted)
-        if wanted.motion_record:
-            self._disturbances.noise("motion", wanted)
-        insort(self._steps, step, lo=self._applied, key=lambda step: step.at_s)
+    def _schedule(self, steps: Sequence[Step]) -> None:
+        """Load files and try every state to come, so that a refusal changes nothing."""
+        pending = sorted([*self._steps[self._applied :], *steps], key=lambda step: step.at_s)
+        wanted, own = self._settings, self._own
+        for at_s, together in groupby(pending, lambda step: step.at_s):
+            for step in together:
+                wanted = replace(wanted, **step.changes)
+                source = self._sources.get(wanted)
+                if wanted.motion_record:
+                    self._disturbances.noise("motion", wanted)
+            if at_s and source.own != own:
+                raise EcgError(
+                    f"The source at {at_s:g} s has {describe(source.own)}, but this run plays "
+                    f"{describe(own)}. A run keeps its leads: start another with that source."
+                )
+            if own := source.own:
+                own.check(wanted)
+        self._steps[self._applied :], self._own = pending, own
+
+    @property
+    def leads(self) -> tuple[str, ...]:
+        """The names of the leads: the standard twelve, or a template library's own."""
+        return self._own.names if self._own else STANDARD
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether the samples are in mV, as they are unless a library's templates are not."""
+        return self._own is None or self._own.calibrated
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """What a block holds, of ``electrodes``, ``dipoles`` and ``leads``."""
+        return ("leads",) if self._own else ("electrodes", "dipoles", "leads")
+
+    def check_output(self, signals: str, *, streamed: bool = False) -> None:
+        """Refuse to write or stream `signals` if the source does not give them."""
+        channel_names(signals)
+        if self._own and signals not in self.signals:
+            raise self._own.lacks(signals, "Choose the signals 'leads'")
+        if self._own and streamed:
+            self._own.require_mv("a stream")
 
     @property
     def settings(self) -> Settings:
@@ -186,21 +232,28 @@ class Engine:
         start, stop = self.position, self.position + check_number("count", count, 0, whole=True)
         while math.ceil(self._conductor.time * self.fs - 1e-6) < stop:
             self._next_cycle()
-        heart = np.zeros((count, CHANNELS))
+        heart = np.zeros((count, self._own.width if self._own else CHANNELS))
         for first, piece in self._pieces:
             add_piece(heart, start, first, piece)
         self._pieces = [
             (first, piece) for first, piece in self._pieces if first + len(piece) > stop
         ]
-        clean = twelve_from_eight(heart[:, LEADS])
-        leads, electrodes = self._disturb(clean, start) if count else (clean, np.empty((0, 9)))
+        if self._own:
+            clean, electrodes, dipoles = heart[:, self._own.columns], heart[:, :0], heart[:, :0]
+        else:
+            clean, dipoles = twelve_from_eight(heart[:, LEADS]), heart[:, DIPOLE]
+            electrodes = electrodes_from_leads(clean)
+        leads, electrodes = (
+            self._disturb(clean, electrodes, start) if count else (clean, electrodes)
+        )
         self.position = stop
-        return Block(start, leads, electrodes, heart[:, DIPOLE], clean)
+        return Block(start, leads, electrodes, dipoles, clean)
 
-    def _disturb(self, clean: np.ndarray, start: int) -> tuple[np.ndarray, np.ndarray]:
+    def _disturb(
+        self, leads: np.ndarray, electrodes: np.ndarray, start: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Add the disturbances, fading from those of one change of settings to the next."""
-        samples, fade = np.arange(start, start + len(clean)), _CROSSFADE_S * self.fs
-        leads, electrodes = clean, electrodes_from_leads(clean)
+        samples, fade = np.arange(start, start + len(leads)), _CROSSFADE_S * self.fs
         moved = self._body.artefact(self._episodes, samples / self.fs) if self._body else None
         if moved is not None:
             leads, electrodes = leads + leads_from_electrodes(moved), electrodes + moved
@@ -217,8 +270,8 @@ class Engine:
             rows = slice(low, high)
             new = plain[rows]
             if disturbed(settings) and low < high:
-                new = np.hstack(self._disturbances.apply(settings, electrodes[rows], start + low))
+                new = self._disturbances.apply(settings, new, start + low)
             weight = ease((samples[rows] - first) / fade)[:, None] if first else 1.0
             # Written so that rounding cannot depend on whether a block happens to span a change.
             mixed[rows] = np.where(weight == 1, new, mixed[rows] + weight * (new - mixed[rows]))
-        return mixed[:, :12], mixed[:, 12:]
+        return mixed[:, : leads.shape[1]], mixed[:, leads.shape[1] :]

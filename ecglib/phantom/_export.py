@@ -37,6 +37,11 @@ def check_limit(limit_mv: float) -> float:
 def as_recording(samples: Any, signals: str, fs: float) -> Recording:
     """Wrap the attribute `signals` of a block or a simulation."""
     names = channel_names(signals)
+    if not getattr(samples, signals).shape[1]:
+        raise EcgError(
+            f"These leads give no {signals}. Choose the signals 'leads', or build the templates "
+            "from a 12-lead or Frank recording in mV."
+        )
     return Recording(getattr(samples, signals), fs, names, name="phantom", simulated=True)
 
 
@@ -111,6 +116,7 @@ def export(
 def _write_wav(recording: Recording, path: Path, limit_mv: float) -> None:
     import soundfile
 
+    recording.require_mv("a WAV file")
     if recording.fs != round(recording.fs):
         raise EcgError(f"WAV needs a whole sampling rate, not {recording.fs:g} Hz. Change fs.")
     if clipped := int((np.abs(recording.signal) > limit_mv).sum()):

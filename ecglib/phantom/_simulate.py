@@ -10,7 +10,6 @@ import pandas as pd
 
 from ecglib._checks import SelfChecked, check_number, checked
 from ecglib.errors import EcgError
-from ecglib.leads import STANDARD
 from ecglib.phantom._engine import Engine
 from ecglib.phantom._export import LIMIT_MV, as_recording, export
 from ecglib.phantom._protocol import FS_LIMITS, LONGEST_S, Protocol, load_protocol, make_step
@@ -29,16 +28,18 @@ class Simulation:
     Attributes
     ----------
     recording
-        The twelve leads. After any movement, its `channels` hold the inertial sensors.
+        The twelve leads, or a template library's own. After any movement, its `channels` hold the
+        inertial sensors.
     truth
         A row per QRS: the nine points of `ecglib.delineate` as whole samples (NaN where the wave
         is absent), the beat's `type`, and its WFDB `symbol`. P is given only if it was conducted.
     dipoles
         Samples x 3: the heart's X, Y and Z in mV, without disturbances.
     electrodes
-        Samples x 9: the voltages of `ELECTRODES` in mV, with disturbances.
+        Samples x 9: the voltages of `ELECTRODES` in mV, with disturbances. This and `dipoles` have
+        no columns if the source is a library whose leads do not give them.
     clean
-        The twelve leads without disturbances.
+        The leads without disturbances.
     p_waves
         Every P wave, with `conducted`, and `hidden` if it peaks within a QRS or a T wave.
     episodes
@@ -88,9 +89,10 @@ def simulate(
     protocol: Any = None,
     **settings: Any,
 ) -> Simulation:
-    """Simulate a 12-lead ECG whose every wave is known.
+    """Simulate an ECG whose every wave is known.
 
-    Only whole beats are drawn, so none is cut by either end.
+    It has 12 leads, unless the `source` is a template library that cannot give them and so is
+    played on its own leads. Only whole beats are drawn, so none is cut by either end.
 
     Parameters
     ----------
@@ -182,7 +184,11 @@ def render(engine: Engine, count: int) -> Simulation:
             f"{count:,} samples would take {count * 36 * 8 / 1e9:.0f} GB. Ask for at most "
             f"{_MOST_SAMPLES:,}, or read them block by block from ecglib.phantom.Engine."
         )
-    leads, clean, electrodes, dipoles = (np.empty((count, width)) for width in (12, 12, 9, 3))
+    empty = engine.read(0)
+    leads, clean, electrodes, dipoles = (
+        np.empty((count, part.shape[1]))
+        for part in (empty.leads, empty.clean, empty.electrodes, empty.dipoles)
+    )
     for start in range(0, count, _BLOCK):
         block, rows = engine.read(min(_BLOCK, count - start)), slice(start, start + _BLOCK)
         leads[rows], clean[rows] = block.leads, block.clean
@@ -194,7 +200,13 @@ def render(engine: Engine, count: int) -> Simulation:
     )
     channels = engine._body.sensors(engine._episodes, duration_s) if engine._body else {}
     recording = Recording(
-        leads, engine.fs, STANDARD, channels=channels, name="phantom", simulated=True
+        leads,
+        engine.fs,
+        engine.leads,
+        channels=channels,
+        name="phantom",
+        calibrated=engine.calibrated,
+        simulated=True,
     )
     return Simulation(
         recording,

@@ -13,6 +13,7 @@ from ecglib.errors import EcgError
 from ecglib.filters import resample
 from ecglib.leads import FRANK, INDEPENDENT, STANDARD, twelve_from_eight
 from ecglib.phantom._hearts import Heart, built_in_heart, p_scale, pr_scale
+from ecglib.phantom._own_leads import OwnLeads
 from ecglib.phantom._settings import HEARTS, Settings
 from ecglib.phantom._wave_shapes import GRID, AtrialWave, Complex, ease
 from ecglib.recording import Recording
@@ -21,8 +22,10 @@ from ecglib.recording import Recording
 class Source:
     """Hearts measured at rising rates. Between two of them, shape and timing are blended."""
 
-    def __init__(self, hearts: Sequence[Heart], rates: Sequence[float] = (60,)) -> None:
-        self._hearts, self._rates = hearts, rates
+    def __init__(
+        self, hearts: Sequence[Heart], rates: Sequence[float] = (60,), own: OwnLeads | None = None
+    ) -> None:
+        self._hearts, self._rates, self.own = hearts, rates, own
         self._latest = (0.0, hearts[0])
 
     def at(self, rate: float) -> Heart:
@@ -37,6 +40,8 @@ class Source:
 
 class Playback:
     """A recording at the engine's rate, repeated for ever. Leads that it lacks stay at zero."""
+
+    own = None
 
     def __init__(self, recording: Recording, fs: float) -> None:
         recording.require_mv("playing it back")
@@ -86,17 +91,20 @@ class Sources:
         if hasattr(given, "fitted"):
             beat = _channels(given.fitted, STANDARD)
             return Source([_measured(base, beat, given.fs, given.points, given.heart_rate)])
-        if not given.calibrated or not (given.is_vcg or set(INDEPENDENT) <= set(given.leads)):
-            raise EcgError(
-                f"The templates of {given.source!r} have leads {', '.join(given.leads)}, but the "
-                "phantom needs X, Y and Z in mV. Build them from a 12-lead or Frank recording."
-            )
-        rates = [template.heart_rate_bpm for template in given.templates]
-        hearts = [
-            _measured(base, _channels(template.mean, given.leads), given.fs, template.waves, rate)
-            for template, rate in zip(given.templates, rates, strict=True)
-        ]
-        return Source(hearts, rates)
+        return _from_library(base, given)
+
+
+def _from_library(base: Heart, library: Any) -> Source:
+    own, first = None, library.templates[0]
+    if not library.calibrated or not (library.is_vcg or set(INDEPENDENT) <= set(library.leads)):
+        own = OwnLeads(tuple(library.leads), library.calibrated, library.source or "a recording")
+        onset, j_point = (round(first.waves[point]) for point in ("qrs_on", "qrs_off"))
+        base = own.view(base, first.mean[onset : j_point + 1])
+    hearts = []
+    for level in library.templates:
+        beat = own.channels(level.mean) if own else _channels(level.mean, library.leads)
+        hearts.append(_measured(base, beat, library.fs, level.waves, level.heart_rate_bpm))
+    return Source(hearts, [level.heart_rate_bpm for level in library.templates], own)
 
 
 def _open(path: Path) -> Any:

@@ -115,7 +115,7 @@ def alter(beat: Complex, settings: Settings, field: np.ndarray) -> Complex:
 
     # A shift is in mV whatever the amplitude; it is level from the J point into the T wave.
     apex = np.array([0.65, 0.75, -0.3]) @ field
-    shift = settings.st_shift_mv * apex / apex[LEAD_II] + settings.amplitude * injury @ field
+    shift = settings.st_shift_mv * apex / (apex[LEAD_II] or 1) + settings.amplitude * injury @ field
     level_until = (t_on + t_peak) / 2 if settings.infarction is None else t_peak - 0.05
     qrs = qrs + np.outer(ease((GRID - 0.65) / 0.35), shift)
     st_t = st_t + np.outer(1 - ease((GRID - level_until) / (1 - level_until)), shift)

@@ -205,11 +205,6 @@ def test_a_template_library_is_blended_between_its_levels(tmp_path, rate, height
     assert 2 * (beat["t_off"] - beat["qrs_on"]) == pytest.approx(qtc_ms * np.cbrt(60 / rate), abs=4)
 
 
-def test_templates_without_a_vcg_are_refused():
-    with pytest.raises(EcgError, match="needs X, Y and Z"):
-        simulate(source=library(("ECG1", "ECG2")))
-
-
 @pytest.mark.parametrize(
     ("settings", "message"),
     [

@@ -1,8 +1,10 @@
 """The bytes on the wire, as docs/phantom-protocol.md specifies them."""
 
 import math
+import re
 import struct
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -12,6 +14,7 @@ VERSION = 1
 SYNC = b"\xa5\x5a"
 MAX_PAYLOAD = 2048
 WATCHDOG_MS = 500
+_MOST_CHANNELS = 99  # as many as can be numbered in four characters
 
 _HEAD = struct.Struct("<BIH")  # kind, sequence number, payload length
 _CRC = struct.Struct("<I")
@@ -84,6 +87,16 @@ class Decoder:
             del self._bytes[:1]
             frames += self.feed(b"")
         return frames
+
+
+def wire_names(names: Sequence[str]) -> tuple[str, ...]:
+    """Return names that fit HELLO: their letters and digits, or else CH1, CH2 and so on."""
+    if not 0 < len(names) <= _MOST_CHANNELS:
+        raise EcgError(f"A stream carries 1 to {_MOST_CHANNELS} channels, not {len(names)}.")
+    short = tuple(re.sub("[^A-Za-z0-9]", "", name) for name in names)
+    if all(0 < len(name) <= 4 for name in short) and len(set(map(str.lower, short))) == len(short):
+        return short
+    return tuple(f"CH{number}" for number in range(1, len(names) + 1))
 
 
 @dataclass(frozen=True)

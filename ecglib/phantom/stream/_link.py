@@ -16,8 +16,17 @@ from ecglib._checks import check_fs, check_number, checked
 from ecglib._documents import check_version
 from ecglib._yaml import read_yaml
 from ecglib.errors import EcgError, unknown
+from ecglib.leads import STANDARD
 from ecglib.phantom._export import LIMIT_MV, channel_names, check_limit, to_counts
-from ecglib.phantom.stream._frames import MAX_PAYLOAD, OVERHEAD, Decoder, Frame, Hello, Kind
+from ecglib.phantom.stream._frames import (
+    MAX_PAYLOAD,
+    OVERHEAD,
+    Decoder,
+    Frame,
+    Hello,
+    Kind,
+    wire_names,
+)
 
 BAUD_RATE = 230_400
 BLOCK_S = 0.04
@@ -54,6 +63,8 @@ class Link:
         For a serial port.
     timeout_s
         The link counts as lost when nothing is acknowledged for this long.
+    leads
+        For the signals ``leads``, their names: give `Engine.leads` if they are not the twelve.
 
     Attributes
     ----------
@@ -75,9 +86,11 @@ class Link:
         calibration: Any = None,
         baud_rate: int = BAUD_RATE,
         timeout_s: float = 2.0,
+        leads: Sequence[str] = STANDARD,
     ) -> None:
         self.address, self.signals = os.fspath(address).strip(), signals
-        names = channel_names(signals)
+        self.leads = tuple(leads)
+        names = wire_names(self.leads if signals == "leads" else channel_names(signals))
         self._hello = Hello(
             check_fs(fs), check_limit(limit_mv), names, *load_calibration(calibration, names)
         )

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ecglib._checks import check_number, checked
+from ecglib.errors import EcgError
 from ecglib.phantom._engine import Block, Engine
 from ecglib.phantom._protocol import LONGEST_S
 from ecglib.phantom.stream._link import BLOCK_S, Link
@@ -46,6 +47,13 @@ class Player:
         on_block: Callable[[Block], object] | None = None,
         duration_s: float | None = None,
     ) -> None:
+        if link:
+            engine.check_output(link.signals, streamed=True)
+            if link.signals == "leads" and link.leads != engine.leads:
+                raise EcgError(
+                    f"The engine plays {', '.join(engine.leads)}, but the link carries "
+                    f"{', '.join(link.leads)}. Make the link with leads=engine.leads."
+                )
         self.engine, self.link, self._on_block = engine, link, on_block
         self._end = math.inf
         if duration_s is not None:

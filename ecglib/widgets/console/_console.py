@@ -112,10 +112,11 @@ class PhantomConsole(widgets.VBox):
         self._file.tooltip = "Ends in .hea (WFDB), .edf, .csv or .wav"
         self._protocol.tooltip = "A YAML file, or daniel"
         view = widgets.Dropdown(options=_VIEWS, layout={"width": "120px"}, tooltip="Leads shown")
+        self._view = view
         gain = widgets.Dropdown(
             options={f"{n} mm/mV": n for n in (5, 10, 20)}, value=10, layout={"width": "110px"}
         )
-        widgets.dlink((view, "value"), (self._monitor, "leads"), list)
+        widgets.dlink((view, "value"), (self._monitor, "leads"), lambda leads: list(leads or ()))
         widgets.dlink((gain, "value"), (self._monitor, "gain"))
         self._status, self._message = (
             widgets.HTML().add_class("ecg-status"),
@@ -179,7 +180,8 @@ class PhantomConsole(widgets.VBox):
             )
         self._checked(engine.settings, {})
         self.stop()
-        link, receiver = self._connect(engine.fs)
+        link, receiver = self._connect(engine)
+        self._offer_views(engine)
         self._run = Run(
             engine,
             self._monitor,
@@ -189,20 +191,32 @@ class PhantomConsole(widgets.VBox):
             duration_s=duration_s,
         )
         if record:  # before the first block is played
-            self._run.swap_take(Take(engine.fs))
+            self._run.swap_take(Take(engine))
         self._run.start()
         self._show()
 
-    def _connect(self, fs: float) -> tuple[Link | None, Receiver | None]:
+    def _offer_views(self, engine: Engine) -> None:
+        leads = engine.leads
+        self._monitor.calibrated = engine.calibrated
+        if list(leads) != self._monitor.names:
+            self._monitor.names = list(leads)
+            own = {"All leads": leads} | {lead: (lead,) for lead in leads}
+            self._view.options = _VIEWS if leads == STANDARD else own
+            self._view.index = 0
+
+    def _connect(self, engine: Engine) -> tuple[Link | None, Receiver | None]:
         output = self._output
         if output.kind.value == OUTPUTS[0]:
             return None, None
+        engine.check_output(output.signals.value, streamed=True)
         receiver = (
             Receiver(limit_mv=output.limit.value) if output.kind.value == OUTPUTS[1] else None
         )
         try:
             address = receiver.address if receiver else output.address.value
-            return Link(address, fs=fs, **output.link_options()), receiver
+            return Link(
+                address, fs=engine.fs, leads=engine.leads, **output.link_options()
+            ), receiver
         except EcgError:
             if receiver:
                 receiver.close()
@@ -234,7 +248,7 @@ class PhantomConsole(widgets.VBox):
         return wanted
 
     def record(self, path: str | os.PathLike[str] | None = None, *, protocol: Any = None) -> None:
-        """Record the twelve leads until `stop_recording`; if nothing is playing, start.
+        """Record the leads until `stop_recording`; if nothing is playing, start.
 
         With a `protocol`, run it and record it from its first sample to its last.
         """
@@ -250,7 +264,7 @@ class PhantomConsole(widgets.VBox):
             return
         with self._lock:
             if self._run is not None and not self._recording:
-                self._run.swap_take(Take(self._run.player.engine.fs))
+                self._run.swap_take(Take(self._run.player.engine))
             self._show()
 
     def stop_recording(self) -> list[Path]:
@@ -278,7 +292,9 @@ class PhantomConsole(widgets.VBox):
     def _refresh(self, run: Run) -> None:
         with self._lock:
             if run.take and (run.ended.is_set() or run.take.count >= MOST_SAMPLES):
-                self._attempt(self._save, run, None if run.ended.is_set() else Take(run.take.fs))
+                self._attempt(
+                    self._save, run, None if run.ended.is_set() else Take(run.player.engine)
+                )
             with run.player.lock:
                 settings = run.player.engine.settings
             if isinstance(settings.source, str):

@@ -23,15 +23,22 @@ class _Canvas(anywidget.AnyWidget):
     _esm = script(_HERE / "monitor.js")
     _css = (_HERE / "monitor.css").read_text(encoding="utf-8")
 
+    names = traitlets.List(traitlets.Unicode()).tag(sync=True)
     leads = traitlets.List(traitlets.Unicode()).tag(sync=True)
+    calibrated = traitlets.Bool().tag(sync=True)
     gain = traitlets.Int().tag(sync=True)
     commanded = traitlets.Float(allow_none=True).tag(sync=True)
     detected = traitlets.Float(allow_none=True).tag(sync=True)
 
 
 class Monitor(CanvasBox):
-    """Sweeps the leads across ECG paper, beside the VCG loops and two rates in bpm."""
+    """Sweeps the leads across ECG paper, beside the VCG loops and two rates in bpm.
 
+    `names` are the leads that are played, and `leads` those that are shown.
+    """
+
+    names = traitlets.List(traitlets.Unicode(), list(STANDARD))
+    calibrated = traitlets.Bool(True)
     leads = traitlets.List(traitlets.Unicode(), list(STANDARD))
     gain = traitlets.Int(10)
     commanded = traitlets.Float(None, allow_none=True)
@@ -40,14 +47,17 @@ class Monitor(CanvasBox):
     def __init__(self) -> None:
         super().__init__(_Canvas)
         self.layout.flex_flow = "column"
+        self._largest = 0.0
 
     def show(self, block: Block, fs: float) -> None:
         """Send a block to the browser."""
         stride = -(-int(fs) // _MOST_FS_SHOWN)
         rows = np.hstack([block.leads, block.dipoles])[-block.start % stride :: stride]
-        self._canvas.send(
-            {"fs": fs / stride, "fresh": block.start == 0}, [rows.astype("<f4").tobytes()]
-        )
+        if not self.calibrated:  # the largest value so far is drawn as 1 mV would be
+            self._largest = np.abs(rows).max(initial=self._largest if block.start else 0.0)
+            rows = rows / (self._largest or 1)
+        message = {"fs": fs / stride, "fresh": block.start == 0, "channels": rows.shape[1]}
+        self._canvas.send(message, [rows.astype("<f4").tobytes()])
 
 
 class RateMeter:
@@ -59,9 +69,9 @@ class RateMeter:
         self._lock = threading.Lock()
 
     def add(self, leads: np.ndarray) -> None:
-        """Take the next samples of the twelve leads."""
+        """Take the next samples of the leads. Of fewer than twelve, the first three count."""
         with self._lock:
-            self._blocks.append(leads[:, _METERED_LEADS])
+            self._blocks.append(leads[:, _METERED_LEADS if leads.shape[1] >= 12 else slice(3)])
             self._held += len(leads)
             while self._held - len(self._blocks[0]) >= _WINDOW_S * self._fs:
                 self._held -= len(self._blocks.popleft())

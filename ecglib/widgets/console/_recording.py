@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ecglib.leads import STANDARD
-from ecglib.phantom import Block, Protocol, VirtualRecorder, export, unused_name
+from ecglib.phantom import Block, Engine, Protocol, VirtualRecorder, export, unused_name
 from ecglib.recording import POINTS, Recording
 
 # An hour at 500 Hz. A take is held in memory, so at this length it is saved and another begun.
@@ -15,10 +14,11 @@ MOST_SAMPLES = 1_800_000
 
 
 class Take:
-    """Consecutive blocks of the twelve leads."""
+    """Consecutive blocks of an engine's leads."""
 
-    def __init__(self, fs: float) -> None:
-        self.fs, self.start, self.count = fs, 0, 0
+    def __init__(self, engine: Engine) -> None:
+        self.fs, self.start, self.count = engine.fs, 0, 0
+        self._names, self._calibrated = engine.leads, engine.calibrated
         self._leads: list[np.ndarray] = []
 
     def add(self, block: Block) -> None:
@@ -34,7 +34,12 @@ class Take:
         """Write the leads, their truth and the protocol that replays them, overwriting nothing."""
         target = unused_name(path)
         recording = Recording(
-            np.concatenate(self._leads), self.fs, STANDARD, name=target.stem, simulated=True
+            np.concatenate(self._leads),
+            self.fs,
+            self._names,
+            name=target.stem,
+            calibrated=self._calibrated,
+            simulated=True,
         )
         truth = truth.copy()
         for point in POINTS:

@@ -1,8 +1,6 @@
-// A sweeping ECG monitor. Python sends rows of 12 leads and X, Y, Z as float32, in mV.
+// A sweeping ECG monitor. Python sends rows of the leads and any X, Y, Z as float32, in mV.
 // Only the newest millimetres are drawn in each frame, on a clear canvas over the paper.
 
-const LEADS = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"];
-const CHANNELS = 15;
 const MM = 3.2; // pixels
 const WIDTH = 250 * MM;
 const HEIGHT = 145 * MM;
@@ -38,19 +36,19 @@ function line(pen, x0, y0, x1, y1) {
 }
 
 // Where each chosen lead is drawn: one column of up to six, or two.
-function layOut(names) {
+function layOut(names, played) {
   const columns = names.length > 6 ? 2 : 1;
   const rows = Math.ceil(names.length / columns);
   return names.map((name, index) => ({
     name,
-    channel: LEADS.indexOf(name),
+    channel: played.indexOf(name),
     left: (Math.floor(index / rows) * WIDTH) / columns + MARGIN,
     width: WIDTH / columns - MARGIN,
     zero: (((index % rows) + 0.6) * (HEIGHT - FOOT - 3 * MM)) / rows,
   }));
 }
 
-function drawPaper(pen, lanes, gain) {
+function drawPaper(pen, lanes, scale) {
   pen.fillStyle = "#fffafa";
   pen.fillRect(0, 0, WIDTH, HEIGHT);
   for (const [step, colour] of [[MM, "#fbe6e6"], [5 * MM, "#f0b8b8"]]) {
@@ -66,11 +64,11 @@ function drawPaper(pen, lanes, gain) {
   pen.fillStyle = "#0072b2";
   pen.font = "bold 12px sans-serif";
   pen.textAlign = "right";
-  for (const lane of lanes) pen.fillText(lane.name, lane.left - 3, lane.zero + 4);
+  for (const lane of lanes) pen.fillText(lane.name, lane.left - 3, lane.zero + 4, MARGIN - 4);
   pen.textAlign = "left";
   pen.fillStyle = "#444";
   pen.font = "11px sans-serif";
-  pen.fillText(`Simulated · 25 mm/s · ${gain} mm/mV`, MARGIN, HEIGHT - 4);
+  pen.fillText(`Simulated · 25 mm/s · ${scale}`, MARGIN, HEIGHT - 4);
 }
 
 function drawLoop(pen, rows, title, down, sign, [across, upright]) {
@@ -120,6 +118,7 @@ function render({ model, el }) {
   const horizontal = canvas(side, "ecg-loop", LOOP_SIZE, LOOP_SIZE);
 
   let fs = 500;
+  let dipoles = true;
   let lanes = [];
   let queue = [];
   let recent = [];
@@ -135,8 +134,8 @@ function render({ model, el }) {
   }
 
   function clear() {
-    lanes = layOut(model.get("leads"));
-    drawPaper(paper, lanes, model.get("gain"));
+    lanes = layOut(model.get("leads"), model.get("names"));
+    drawPaper(paper, lanes, model.get("calibrated") ? `${model.get("gain")} mm/mV` : "uncalibrated");
     ink.clearRect(0, 0, WIDTH, HEIGHT);
     drawn = 0;
     recent = [];
@@ -180,7 +179,7 @@ function render({ model, el }) {
     owed %= 1;
     if (rows.length) {
       sweep(rows);
-      if (frames % 3 === 0) drawLoops();
+      if (dipoles && frames % 3 === 0) drawLoops();
       root.dataset.frames = ++frames; // only frames that drew new samples
     }
     request = queue.length ? requestAnimationFrame(frame) : 0;
@@ -192,10 +191,12 @@ function render({ model, el }) {
       clear();
     }
     fs = message.fs;
+    dipoles = message.channels > model.get("names").length;
+    for (const pen of [frontal, horizontal]) pen.canvas.style.visibility = dipoles ? "" : "hidden";
     const { buffer, byteOffset, byteLength } = buffers[0];
     const values = new Float32Array(buffer.slice(byteOffset, byteOffset + byteLength));
-    for (let at = 0; at < values.length; at += CHANNELS) {
-      queue.push(values.subarray(at, at + CHANNELS));
+    for (let at = 0; at < values.length; at += message.channels) {
+      queue.push(values.subarray(at, at + message.channels));
     }
     if (queue.length > 2 * fs) queue = queue.slice(-Math.round(fs)); // the tab was hidden
     if (!request) {
@@ -213,7 +214,9 @@ function render({ model, el }) {
 
   const handlers = {
     "msg:custom": receive,
+    "change:names": clear,
     "change:leads": clear,
+    "change:calibrated": clear,
     "change:gain": clear,
     "change:commanded": showRates,
     "change:detected": showRates,

@@ -2,11 +2,13 @@ import gc
 import sys
 import threading
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import ecglib
+from ecglib import vcg
 from ecglib.phantom import Engine, replay, simulate
 from ecglib.phantom._settings import FIELDS
 from ecglib.widgets.console._console import PhantomConsole
@@ -60,6 +62,29 @@ def test_controls_command_the_engine_and_the_log_replays_the_recording(console):
         replay("take_protocol.yml").recording.signal[-len(signal) :], signal, atol=1e-4
     )
     assert ecglib.read("take_recorder.csv").fs == 125
+
+
+def test_a_library_is_shown_streamed_and_recorded_on_its_own_leads(console):
+    ecg = simulate(heart_rate=120, duration=20, fs=250).recording.select(["II", "V5"])
+    vcg.extract_templates(replace(ecg, leads=["ECG", "ECG 2"])).library.save("two.json")
+    console.command(source="two.json")
+    console._output.kind.value = "Reference receiver"
+    console._start.click()
+    assert "give no electrodes" in console._message.value and not console.playing
+    console._output.signals.value = "leads"
+    console.record("take.csv")
+    play_for(console, 0.8)
+    console._controls.controls["source"].value = "adult"
+    assert "A run keeps its leads" in console._message.value
+    assert console._monitor.leads == ["ECG", "ECG 2"]
+    console.stop()
+    assert console._run._receiver.recording.leads == ["ECG", "ECG2"]
+    assert np.allclose(
+        ecglib.read("take.csv").signal, replay("take_protocol.yml").recording.signal, atol=1e-4
+    )
+    console.command(source="adult")
+    console.start()
+    assert len(console._monitor.leads) == 12
 
 
 def test_a_new_console_ends_the_old_stream(console):
