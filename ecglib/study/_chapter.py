@@ -56,8 +56,10 @@ class Chapter:
 
     Examples
     --------
-    >>> chapter = Chapter("lengths")  # doctest: +SKIP
-    >>> records = chapter.dataset("phantom")  # doctest: +SKIP
+    >>> chapter = Chapter("lengths")
+    >>> records = chapter.dataset("phantom")
+    >>> chapter.simulated
+    True
     >>> chapter.text("There are {n} records.", n=len(records))  # doctest: +SKIP
     """
 
@@ -278,6 +280,12 @@ class Chapter:
 
         Parameters
         ----------
+        name
+            The file's name, and the label ``@tbl:name``.
+        frame
+            The whole table, unrounded.
+        caption, **values
+            A template, and the values of its fields.
         columns
             What to show, as ``{column: heading}`` or ``{column: (heading, format)}``. The format
             is a spec such as ``".2f"``, or a template such as ``"{low:.1f} to {high:.1f}"``.

@@ -188,10 +188,14 @@ def _classifier(name: str) -> str:
     return _importable(name)
 
 
+# The type of a parameter that names a beat classifier: "default", or "module:function".
 ClassifierName = Annotated[str, AfterValidator(_classifier)]
+# The type of a parameter that names a dataset, built in or declared in the study file.
 DatasetName = Annotated[str, AfterValidator(_dataset)]
 DatasetNames = DatasetName | Annotated[list[DatasetName], Field(min_length=1)]
+# The type of a parameter that names a QRS detector: a built-in one, or "module:function".
 DetectorName = Annotated[str, AfterValidator(_detector)]
 DetectorNames = Annotated[list[DetectorName], Field(min_length=1)]
+# The type of a parameter that names a delineator: a built-in one, or "module:function".
 DelineatorName = Annotated[str, AfterValidator(_delineator)]
 DelineatorNames = Annotated[list[DelineatorName], Field(min_length=1)]

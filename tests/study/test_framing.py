@@ -67,7 +67,7 @@ def test_the_report_argues_from_its_chapters_and_the_author_can_replace_each_par
     assert text["5 Conclusions"].startswith(f"Trial. So ours works. Own. So {MINE} works.")
     assert "So ours works" not in text["3 Trial"]
     pages = [page.extract_text() for page in PdfReader(project.out / "report.pdf").pages]
-    assert min(map(len, pages[1:-1])) > 500  # short chapters share a page
+    assert "Abstract" in pages[1] and "Contents" in pages[1]  # which would leave it nearly blank
 
     for name, words in {
         "start": "My start.",
