@@ -9,11 +9,34 @@ _MOST_CHOICES_SHOWN = 30
 
 
 class EcgError(ValueError):
-    """A refusal of the user's input. The message names the file, the cause and the way out."""
+    """A refusal of the user's input. The message names the file, the cause and the way out.
+
+    It is a `ValueError`.
+
+    Examples
+    --------
+    >>> import ecglib
+    >>> try:
+    ...     ecglib.read("absent.edf")
+    ... except ecglib.EcgError as error:
+    ...     print(error)
+    absent.edf: There is no such file. Check the name and the folder.
+    """
 
 
 class EcgWarning(UserWarning):
-    """The input was accepted, but something about it may affect the result."""
+    """The input was accepted, but something about it may affect the result.
+
+    It is a `UserWarning`, so Python's filters can hide it or turn it into an error.
+
+    Examples
+    --------
+    >>> import warnings, pandas, ecglib
+    >>> with warnings.catch_warnings(record=True, action="always") as doubts:
+    ...     recording = ecglib.io.from_dataframe(pandas.DataFrame({"II": [0, 800, 0]}), fs=250)
+    >>> doubts[0].category.__name__, recording.calibrated  # the table names no unit
+    ('EcgWarning', False)
+    """
 
 
 def unknown(kind: str, value: object, choices: Iterable[str]) -> EcgError:

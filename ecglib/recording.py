@@ -3,14 +3,15 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from html import escape
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ecglib._arrays import true_runs
+from ecglib._brief import Rows, brief
 from ecglib._checks import as_leads, check_fs, checked
+from ecglib._wording import count, listing
 from ecglib.errors import EcgError, EcgWarning
 from ecglib.leads import standard_name
 
@@ -26,14 +27,34 @@ POINTS = ("p_on", "p_peak", "p_off", "qrs_on", "r_peak", "qrs_off", "t_on", "t_p
 @checked
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """A channel that is not an ECG lead: 1-D samples at its own rate, in its own unit."""
+    """A channel that is not an ECG lead, such as an accelerometer's axis or a pulse wave.
+
+    Parameters
+    ----------
+    signal
+        1-D samples, with NaN in gaps.
+    fs
+        Its own sampling rate in Hz.
+    unit
+        The unit of the samples, or empty if that is unknown.
+
+    Examples
+    --------
+    >>> Channel(np.ones(1040), 104, "g")
+    <Channel: 1,040 samples at 104 Hz, in g>
+    """
 
     signal: np.ndarray
     fs: float
     unit: str = ""
 
+    def __repr__(self) -> str:  # one line, since channels come in a dict
+        unit = f"in {self.unit}" if self.unit else "without a unit"
+        return f"<Channel: {count(len(self.signal), 'sample')} at {self.fs:g} Hz, {unit}>"
+
 
 @checked
+@brief
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording:
     """ECG leads sampled together.
@@ -59,8 +80,14 @@ class Recording:
 
     Examples
     --------
-    >>> Recording(np.zeros((1000, 2)), 500, ["i", "ii"]).crop(0.5, 1.5).duration_s
-    1.0
+    >>> recording = Recording(np.zeros((1000, 2)), 500, ["i", "ii"], name="flat")
+    >>> recording.crop(0.5, 1.5)
+    Recording flat
+      rate    500 Hz
+      length  1 s (500 samples)
+      leads   I and II
+      unit    mV
+      gaps    none
     """
 
     signal: np.ndarray
@@ -104,11 +131,11 @@ class Recording:
         return true_runs(np.isnan(self.signal).any(axis=1))
 
     def lead(self, name: str) -> np.ndarray:
-        """Return one lead's samples."""
+        """Return the samples of the lead called `name`, as a 1-D array."""
         return self.signal[:, self._columns([name])[0]]
 
     def select(self, leads: Sequence[str]) -> "Recording":
-        """Return a recording of just these leads, in this order."""
+        """Return a recording of just these `leads`, in this order."""
         names = [leads] if isinstance(leads, str) else leads
         return replace(self, signal=self.signal[:, self._columns(names)], leads=names)
 
@@ -139,7 +166,7 @@ class Recording:
         return replace(self, signal=self.signal[window(self.fs)], channels=channels)
 
     def require_mv(self, purpose: str) -> None:
-        """Refuse work that needs amplitudes when the unit is unknown."""
+        """Raise an `EcgError` if the unit is unknown. `purpose` names the work that needs mV."""
         if not self.calibrated:
             raise EcgError(
                 f"{self._label} is not calibrated, and {purpose} needs mV. "
@@ -209,31 +236,17 @@ class Recording:
         draw = import_module("ecglib.plots.paper").plot_recording
         return draw(self, start_s=start_s, duration_s=duration_s, **options)
 
-    def _summary(self) -> dict[str, str]:
+    def _title(self) -> str:
+        return f"Recording {self.name}".strip() + " (simulated)" * self.simulated
+
+    def _rows(self) -> Rows:
         gaps = self.gaps
-        lost_s = np.diff(gaps).sum() / self.fs
-        others = [
-            f"{name} ({c.fs:g} Hz, {c.unit or 'no unit'})" for name, c in self.channels.items()
-        ]
-        rows = {
-            "name": self.name,
-            "source": "simulated" if self.simulated else "",
-            "rate": f"{self.fs:g} Hz",
-            "length": f"{self.duration_s:g} s ({len(self.signal):,} samples)",
-            "leads": ", ".join(self.leads),
-            "unit": "mV" if self.calibrated else "uncalibrated",
-            "gaps": f"{len(gaps)} ({lost_s:g} s)" if len(gaps) else "none",
-            "other channels": ", ".join(others),
-            "notes": " ".join(self.notes),
-        }
-        return {key: value for key, value in rows.items() if value}
-
-    def __repr__(self) -> str:
-        return f"<Recording {'; '.join(f'{k}: {v}' for k, v in self._summary().items())}>"
-
-    def _repr_html_(self) -> str:
-        rows = "".join(
-            f'<tr><th>{key}</th><td style="text-align:left">{escape(value)}</td></tr>'
-            for key, value in self._summary().items()
-        )
-        return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'
+        yield "rate", f"{self.fs:g} Hz"
+        yield "length", f"{self.duration_s:g} s ({count(len(self.signal), 'sample')})"
+        yield "leads", listing(self.leads, most=15)
+        yield "unit", "mV" if self.calibrated else "uncalibrated"
+        yield "gaps", f"{len(gaps)} ({np.diff(gaps).sum() / self.fs:g} s)" if len(gaps) else "none"
+        if others := [
+            f"{n} ({c.fs:g} Hz, {c.unit or 'no unit'})" for n, c in self.channels.items()
+        ]:
+            yield "other channels", listing(others, most=3)

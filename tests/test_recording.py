@@ -19,7 +19,7 @@ def test_the_summary_shows_gaps_and_keeps_text_as_text():
     signal[100:150] = np.nan
     recording = Recording(signal, 100, ["<b>"])
     assert recording.gaps.tolist() == [[100, 150]]
-    assert "gaps: 1 (0.5 s)" in repr(recording)
+    assert "  gaps    1 (0.5 s)" in repr(recording).splitlines()
     assert "&lt;b&gt;" in recording._repr_html_()
 
 

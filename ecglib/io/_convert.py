@@ -75,8 +75,11 @@ def from_mne(
 
     Examples
     --------
-    >>> from_mne(mne.io.read_raw("sleep.cnt")).leads  # doctest: +SKIP
-    ['ECG']
+    >>> import mne
+    >>> info = mne.create_info(["Cz", "chest"], 250, ["eeg", "ecg"])
+    >>> raw = mne.io.RawArray([[0, 1e-5, 0], [0, 8e-4, 0]], info, verbose="error")  # in V
+    >>> from_mne(raw).lead("chest").tolist()
+    [0.0, 0.8, 0.0]
     """
     if not all(hasattr(raw, name) for name in ("info", "n_times", "annotations", "get_data")):
         raise refusal("raw", "an MNE Raw", raw)

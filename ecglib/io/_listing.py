@@ -67,10 +67,19 @@ def list_records(
         those that the widget `review` saved; else ``NAME.atr`` or ``NAME_beats.csv``, and
         ``NAME.q1c``, ``NAME.waves``, a file per lead (``NAME.ii``) or ``NAME_waves.csv``.
 
+    Returns
+    -------
+    list of Record
+        One for each recording. No sample is loaded until a record's `read` is called.
+
     Examples
     --------
-    >>> records = list_records("recordings", read={"fs": 250, "units": "mV"})  # doctest: +SKIP
-    >>> records[0].read(), records[0].beats()  # doctest: +SKIP
+    >>> from tempfile import TemporaryDirectory
+    >>> from ecglib import phantom
+    >>> with TemporaryDirectory() as folder:
+    ...     _ = phantom.simulate(duration=5).save(Path(folder, "anna"))
+    ...     list_records(folder)
+    [<Record anna, with labelled beats and waves>]
     """
     root, request = as_path(path), _request(read)
     patterns = {"beats": beats, "waves": waves}
@@ -122,10 +131,27 @@ def database_records(
     records
         As for `list_records`.
 
+    Returns
+    -------
+    list of Record
+        Those that are present, so a partial copy of a database will do.
+
+    References
+    ----------
+    Goldberger AL et al. (2000). PhysioBank, PhysioToolkit, and PhysioNet: components of a new
+    research resource for complex physiologic signals. Circulation 101, e215-e220.
+    doi:10.1161/01.CIR.101.23.e215
+
     Examples
     --------
     >>> len(database_records("mitdb", records=["100"])[0].beats())  # doctest: +SKIP
     2273
+
+    Nothing is downloaded here. If the database is absent, the error says how to get it.
+
+    >>> database_records("mitdb", "nowhere")
+    Traceback (most recent call last):
+    ecglib.errors.EcgError: The MIT-BIH Arrhythmia Database is not in ... Fetch it with ...
     """
     database, folder = check_database(name), data_folder(data_dir)
     headers = database_headers(name, folder / name)

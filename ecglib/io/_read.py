@@ -50,7 +50,7 @@ def read(
     start_s: float = 0.0,
     stop_s: float | None = None,
 ) -> Recording:
-    """Read a recording from a file.
+    r"""Read a recording from a file.
 
     The formats are WFDB, EDF, BDF, DICOM, aECG, MUSE, Philips, AcqKnowledge, XDF, WAV, MATLAB,
     NumPy, xlsx, JSON and text, plain or in an archive. Parquet needs pyarrow, and BrainVision,
@@ -96,6 +96,12 @@ def read(
 
     Examples
     --------
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     _ = (file := Path(folder, "log.csv")).write_text("II (uV)\n0\n800\n-100\n0\n")
+    ...     recording = read(file, fs=250)
+    >>> recording.lead("II").tolist()
+    [0.0, 0.8, -0.1, 0.0]
     >>> read("data/mitdb/100", stop_s=10).leads  # doctest: +SKIP
     ['MLII', 'V5']
     >>> read("log.txt", fs=250, units="uV", columns=[2], leads=["II"])  # doctest: +SKIP
@@ -119,15 +125,34 @@ def read_channels(
     sheet: str | int | None = None,
     decimal: str | None = None,
 ) -> dict[str, Channel]:
-    """Read every signal of a file, which need hold no ECG, in the file's own units.
+    r"""Read every signal of a file, which need hold no ECG, in the file's own units.
 
     Raw counts stay counts. Uneven time stamps are interpolated onto an even grid that starts at
-    the first stamp, and holes become NaN. The options are those of `read`.
+    the first stamp, and holes become NaN.
+
+    Parameters
+    ----------
+    path
+        The file, in any format that `ecglib.read` opens.
+    fs
+        Sampling rate in Hz, for a file that gives none.
+    columns
+        The signals to keep, by name or 0-based position. By default, all.
+    time, time_unit, sheet, decimal
+        As for `ecglib.read`.
+
+    Returns
+    -------
+    dict of Channel
+        The signals by name, each with its own rate and unit.
 
     Examples
     --------
-    >>> read_channels("imu.csv")["acc_x"].fs  # doctest: +SKIP
-    104.0
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     _ = (file := Path(folder, "imu.csv")).write_text("acc_x (g)\n0.1\n0.2\n0.1\n")
+    ...     read_channels(file, fs=104)
+    {'acc_x': <Channel: 3 samples at 104 Hz, in g>}
     """
     request = Request(fs, None, columns, None, time, time_unit, sheet, decimal, sensor=True)
     file = as_path(path)

@@ -45,7 +45,7 @@ def read_rhythm(
     sheet: str | int | None = None,
     decimal: str | None = None,
 ) -> Rhythm:
-    """Read intervals, beat times or heart rates from a table, Polar .hrm or WFDB annotations.
+    r"""Read intervals, beat times or heart rates from a table, Polar .hrm or WFDB annotations.
 
     Parameters
     ----------
@@ -69,8 +69,12 @@ def read_rhythm(
 
     Examples
     --------
-    >>> read_rhythm("strap_RR.txt").intervals_ms[:3]  # doctest: +SKIP
-    array([812., 790., 803.])
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     _ = (file := Path(folder, "strap.txt")).write_text("RR (ms)\n812\n790\n803\n")
+    ...     rhythm = read_rhythm(file)
+    >>> rhythm.kind, rhythm.intervals_ms.tolist()
+    ('intervals', [812.0, 790.0, 803.0])
     >>> read_rhythm("peaks.tsv", fs=250).kind  # doctest: +SKIP
     'beats'
     """

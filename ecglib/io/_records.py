@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ecglib._wording import listing
 from ecglib.errors import EcgError, EcgWarning
 from ecglib.io._read import load
 from ecglib.io._review import ReviewNote, read_note, saved_with
@@ -51,6 +52,20 @@ class Record(ABC):
         Unique within the dataset, and never an absolute path: ``100``, ``patient001/s0010_re``.
     database
         ``mitdb``, ``ludb``, ..., ``phantom``, or empty for a user's own files.
+
+    Examples
+    --------
+    `list_records` and `database_records` make records. Yours needs only the two names and `read`.
+
+    >>> @dataclass(frozen=True)
+    ... class Flat(Record):
+    ...     name: str
+    ...     database: str = ""
+    ...
+    ...     def read(self):
+    ...         return Recording(np.zeros(2500), 250, ["II"], name=self.name)
+    >>> Flat("a").read().duration_s
+    10.0
     """
 
     name: str
@@ -113,6 +128,11 @@ class FileRecord(Record):
     beat_file: Path | None = None
     wave_files: tuple[tuple[str, Path], ...] = ()
     rhythm_file: Path | None = None
+
+    def __repr__(self) -> str:  # one line, since records come in a list
+        labels = listing(["beats"] * bool(self.beat_file) + ["waves"] * bool(self.wave_files))
+        source = f" of {self.database}" if self.database else ""
+        return f"<Record {self.name}{source}{f', with labelled {labels}' * bool(labels)}>"
 
     @property
     def simulated(self) -> bool:

@@ -8,8 +8,10 @@ from urllib.parse import quote, unquote
 import numpy as np
 import pandas as pd
 
+from ecglib._brief import brief
 from ecglib._documents import check_version
 from ecglib._files import inert, on_disk, write_text
+from ecglib._wording import count
 from ecglib.errors import EcgError
 from ecglib.io._wfdb_labels import write_marks
 from ecglib.io.formats._identify import reading
@@ -25,6 +27,7 @@ _NOTE = re.compile(
 )
 
 
+@brief
 @dataclass(frozen=True)
 class ReviewNote:
     """Where reviewed labels came from.
@@ -53,8 +56,7 @@ class ReviewNote:
         return self.seeded_by == BY_DETECTOR
 
     def __str__(self) -> str:
-        edits = f"{self.edits:,} edit{'s' * (self.edits != 1)}"
-        return f"seeded by {self.seeded_by}, with {edits} by hand"
+        return f"seeded by {self.seeded_by}, with {count(self.edits, 'edit')} by hand"
 
 
 def review_files(recording: Path, folder: Path | None = None) -> dict[str, Path]:

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from ecglib._brief import Rows, brief, cell, span
 from ecglib._checks import checked
 
 RhythmKind = Literal["intervals", "beats", "rate"]
@@ -19,6 +20,7 @@ _SMOOTH_BEATS = 301
 
 
 @checked
+@brief
 @dataclass(frozen=True, eq=False, repr=False)
 class Rhythm:
     """Intervals, beat times or heart rates, as `read_rhythm` returns them.
@@ -50,8 +52,11 @@ class Rhythm:
 
     Examples
     --------
-    >>> Rhythm("beats", np.array([0.5, 1.25, 2.25])).intervals_ms.tolist()
-    [750.0, 1000.0]
+    >>> Rhythm("beats", np.array([0.5, 1.25, 2.25, 3.05]), name="strap")
+    Rhythm strap
+      kind          beats
+      length        4 in 2.55 s
+      intervals_ms  median 800, from 750 to 1,000
     """
 
     kind: RhythmKind
@@ -72,9 +77,17 @@ class Rhythm:
         if self.kind == "beats" and self.intervals_ms is None:
             object.__setattr__(self, "intervals_ms", 1000 * np.diff(self.times_s))
 
-    def __repr__(self) -> str:
-        minutes = np.ptp(self.times_s) / 60 if len(self.times_s) else 0
-        return f"<Rhythm {self.name!r}: {self.kind}, {len(self.times_s):,} in {minutes:.1f} min>"
+    def _title(self) -> str:
+        return f"Rhythm {self.name}".strip() + " (simulated)" * self.simulated
+
+    def _rows(self) -> Rows:
+        length_s = np.ptp(self.times_s) if len(self.times_s) else 0
+        yield "kind", self.kind
+        yield "length", f"{len(self.times_s):,} in {cell(length_s)} s"
+        for name, values in (("intervals_ms", self.intervals_ms), ("rate_bpm", self.rate_bpm)):
+            if values is not None and np.isfinite(values).any():
+                low, median, high = np.nanpercentile(values, [0, 50, 100])
+                yield name, f"median {cell(median)}, from {span(low, high)}"
 
 
 def from_intervals(intervals_s: np.ndarray, stamps_s: np.ndarray | None = None) -> Rhythm:

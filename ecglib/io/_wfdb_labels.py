@@ -165,9 +165,17 @@ def write_beats(
     symbols
         A WFDB code per beat. The default is ``N``.
 
+    Returns
+    -------
+    Path
+        The file that was written.
+
     Examples
     --------
-    >>> write_beats("out/100.qrs", [77, 370, 662], 360)  # doctest: +SKIP
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     write_beats(Path(folder, "100.qrs"), [77, 370, 662], 360, symbols=["N", "V", "N"]).name
+    '100.qrs'
     """
     positions = np.asarray(samples, dtype=float).ravel()
     return write_marks(as_path(path), positions, _codes(symbols, len(positions)), fs)
@@ -184,7 +192,30 @@ def write_waves(
     """Write a table like `ecglib.delineate`'s as WFDB annotations: ``( p ) ( N ) ( t )``.
 
     Missing points are left out, and so is a wave without a peak, which the format cannot name.
-    `symbols` gives each row's beat code. The other parameters are those of `write_beats`.
+
+    Parameters
+    ----------
+    path
+        The record's name and the annotator's, such as ``out/100.waves``.
+    waves
+        A row per beat, with 0-based positions in any of the columns ``p_on`` to ``t_off``.
+    fs
+        The rate in Hz that the positions count in.
+    symbols
+        A WFDB code per beat. The default is ``N``.
+
+    Returns
+    -------
+    Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> waves = pd.DataFrame({"qrs_on": [66], "r_peak": [77], "qrs_off": [92]})
+    >>> with TemporaryDirectory() as folder:
+    ...     write_waves(Path(folder, "100.waves"), waves, 360).name
+    '100.waves'
     """
     if not set(POINTS) & set(waves.columns):
         raise EcgError(f"The table of waves needs some of the columns {', '.join(POINTS)}.")

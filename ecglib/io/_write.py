@@ -60,7 +60,10 @@ def write(
 
     Examples
     --------
-    >>> write(Recording(np.zeros(500), 500, ["II"]), "out/flat.edf")  # doctest: +SKIP
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     write(Recording(np.zeros(500), 500, ["II"]), Path(folder, "flat")).name
+    'flat.hea'
     """
     if not isinstance(recording, Recording):
         raise EcgError(

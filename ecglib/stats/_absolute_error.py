@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import stats
 
+from ecglib.stats._paired_values import renumber
 from ecglib.stats._serial import independent_units
 
 
@@ -15,7 +16,7 @@ def mean_absolute(errors: np.ndarray, subjects: np.ndarray, confidence: float) -
     known = np.isfinite(errors)
     if not known.any():
         return np.nan, np.nan, np.nan
-    sizes, codes = np.abs(errors[known]), np.unique(subjects[known], return_inverse=True)[1]
+    sizes, codes = np.abs(errors[known]), renumber(subjects[known])
     mean = float(np.mean(np.bincount(codes, sizes) / np.bincount(codes)))
     units = independent_units(codes, sizes)
     means = np.bincount(units, sizes) / np.bincount(units)

@@ -7,14 +7,15 @@ from typing import Any, Literal, get_args
 import numpy as np
 from scipy import stats
 
+from ecglib._brief import Rows, brief
 from ecglib._checks import checked
+from ecglib._wording import count
 from ecglib.errors import EcgError, unknown
 from ecglib.stats._paired_values import check_confidence, paired
 from ecglib.stats._percentiles import percentile
 from ecglib.stats._resampling import Interval, jackknife, moment_terms, moments, sums_by_unit
 from ecglib.stats._serial import independent_units
 from ecglib.stats._variance_model import (
-    Z_LIMITS,
     Model,
     one_subject,
     pairs_weighted,
@@ -27,6 +28,10 @@ Weights = Literal["pairs", "subjects"]
 
 _SHAPIRO_MOST = 5000  # SciPy's p-value is not accurate beyond this
 _NORMALITY_LEVEL = 0.05
+_ROW_NAMES = {
+    "ratio": ("mean ratio", "lower limit", "upper limit"),
+    "percentile": ("median", "2.5th percentile", "97.5th percentile"),
+}
 
 ONE_SUBJECT = (
     "All pairs come from one subject. The figures describe that subject under those conditions. "
@@ -36,6 +41,7 @@ ONE_SUBJECT = (
 
 
 @checked
+@brief
 @dataclass(frozen=True)
 class BlandAltman:
     """The result of `bland_altman`, unrounded. Each interval is a (low, high) pair.
@@ -61,8 +67,21 @@ class BlandAltman:
     form, design
         The form used, and ``independent pairs``, ``true value varies``, ``true value constant``
         or ``one subject``.
+    confidence
+        The level of the confidence intervals.
     notes
         What a reader of the figures must know.
+
+    Examples
+    --------
+    >>> bland_altman([101, 99, 104, 100, 103], [100, 100, 101, 99, 102])
+    Agreement in 5 pairs, taken as independent (test minus reference)
+                   estimate  95 % CI
+      bias         1.00      -0.76 to 2.76
+      lower limit  -1.77     -7.11 to -0.11
+      upper limit  3.77      2.11 to 9.11
+      SD           1.41
+      slope        0.652     -1.651 to 2.956
     """
 
     bias: float
@@ -85,6 +104,29 @@ class BlandAltman:
     _model: Model | None = field(default=None, repr=False, compare=False)
     _points: np.ndarray | None = field(default=None, repr=False, compare=False)
 
+    def _title(self) -> str:
+        what = "test / reference" if self.form == "ratio" else "test minus reference"
+        pairs, people = count(self.n, "pair"), count(self.n_subjects, "subject")
+        if self.design == "independent pairs":
+            return f"Agreement in {pairs}, taken as independent ({what})"
+        return f"Agreement in {pairs} from {people} ({what})"
+
+    def _rows(self) -> Rows:
+        names = _ROW_NAMES.get(self.form, ("bias", "lower limit", "upper limit"))
+        # Three significant digits of the SD, and the same decimals for all that has its unit.
+        digits = int(np.clip(2 - np.floor(np.log10(self.sd)), 0, 8)) if self.sd > 0 else 2
+
+        def row(name: str, value: float, ends: Interval, digits: int = digits) -> tuple[str, ...]:
+            middle, low, high = (f"{each:z.{digits}f}" for each in (value, *ends))
+            return name, middle, "none" if np.isnan(ends).all() else f"{low} to {high}"
+
+        yield "", "estimate", f"{100 * self.confidence:g} % CI"
+        yield row(names[0], self.bias, self.bias_ci)
+        yield row(names[1], self.lower, self.lower_ci)
+        yield row(names[2], self.upper, self.upper_ci)
+        yield "SD of log ratio" if self.form == "ratio" else "SD", f"{self.sd:z.{digits}f}"
+        yield row("slope", self.slope, self.slope_ci, 3)
+
     def plot(self, ax: Any = None, *, unit: str = "") -> Any:
         """Draw the differences against the means, with the bias, the limits and their intervals.
 
@@ -102,7 +144,8 @@ class BlandAltman:
 
         Examples
         --------
-        >>> bland_altman(test, reference).plot(unit="ms")  # doctest: +SKIP
+        >>> result = bland_altman([401, 399, 424, 380], [400, 400, 421, 379])
+        >>> result.plot(unit="ms").figure.savefig("qt.pdf")  # doctest: +SKIP
         """
         # Bound late, as in Recording.plot: this layer must load without matplotlib.
         return import_module("ecglib.plots").plot_differences(self, ax, unit)
@@ -158,10 +201,19 @@ def bland_altman(
 
     References
     ----------
-    Bland JM, Altman DG (1986). Lancet 327, 307-310; (1999). Statistical Methods in Medical
-    Research 8, 135-160; (2007). Journal of Biopharmaceutical Statistics 17, 571-582.
+    Bland JM, Altman DG (1986). Statistical methods for assessing agreement between two methods of
+    clinical measurement. Lancet 327, 307-310. doi:10.1016/S0140-6736(86)90837-8
 
-    Zou GY (2013). Statistical Methods in Medical Research 22, 630-642.
+    Bland JM, Altman DG (1999). Measuring agreement in method comparison studies. Statistical
+    Methods in Medical Research 8, 135-160. doi:10.1177/096228029900800204
+
+    Bland JM, Altman DG (2007). Agreement between methods of measurement with multiple observations
+    per individual. Journal of Biopharmaceutical Statistics 17, 571-582.
+    doi:10.1080/10543400701329422
+
+    Zou GY (2013). Confidence interval estimation for the Bland-Altman limits of agreement with
+    multiple observations per individual. Statistical Methods in Medical Research 22, 630-642.
+    doi:10.1177/0962280211402548
 
     Examples
     --------
@@ -208,8 +260,7 @@ def bland_altman(
         found = [percentile(x - y, units, row_weights, q, tail) for q in (0.5, 0.025, 0.975)]
         points, intervals = np.array([f[0] for f in found]), np.array([f[1] for f in found])
     else:
-        points = model.bias + np.array([0, -1, 1]) * Z_LIMITS * model.sd
-        intervals = model.intervals(tail)
+        points, intervals = model.points, model.intervals(tail)
     if form == "ratio":
         with np.errstate(over="ignore"):
             points, intervals = np.exp(points), np.exp(intervals)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ecglib._brief import brief
 from ecglib._checks import checked
 from ecglib.errors import EcgError
 from ecglib.stats._paired_values import check_confidence, paired
@@ -16,8 +17,17 @@ _NEARLY_ONE = 1 - 1e-14
 _MOST_CATEGORIES = 100
 
 
+@brief
 class Estimate(NamedTuple):
-    """A coefficient and its confidence interval. NaN where the data cannot give one."""
+    """A coefficient and its confidence interval. NaN where the data cannot give one.
+
+    Attributes
+    ----------
+    value
+        The coefficient.
+    ci_low, ci_high
+        The ends of its interval, which needs three subjects.
+    """
 
     value: float
     ci_low: float
@@ -31,7 +41,26 @@ def concordance(
     """Compute Lin's (1989) concordance: how near the pairs lie to the line of equality.
 
     The interval is a jackknife of Fisher's z over `subjects` (or over pairs, without them), in
-    place of Lin's normal-theory formula. Incomplete pairs are left out.
+    place of Lin's normal-theory formula.
+
+    Parameters
+    ----------
+    test, reference
+        Paired measurements, NaN where missing. Incomplete pairs are left out.
+    subjects
+        Who each pair comes from. Without it, the pairs count as independent.
+    confidence
+        The level of the confidence interval.
+
+    Returns
+    -------
+    Estimate
+        The coefficient, from -1 to 1, and its interval.
+
+    References
+    ----------
+    Lin LI (1989). A concordance correlation coefficient to evaluate reproducibility. Biometrics
+    45, 255-268. doi:10.2307/2532051
 
     Examples
     --------
@@ -51,6 +80,20 @@ def pearson(
     test: Any, reference: Any, subjects: Any = None, *, confidence: float = 0.95
 ) -> Estimate:
     """Compute Pearson's r, with an interval as in `concordance`. It ignores bias and gain.
+
+    Parameters
+    ----------
+    test, reference
+        Paired measurements, NaN where missing. Incomplete pairs are left out.
+    subjects
+        Who each pair comes from. Without it, the pairs count as independent.
+    confidence
+        The level of the confidence interval.
+
+    Returns
+    -------
+    Estimate
+        The correlation, from -1 to 1, and its interval.
 
     Examples
     --------
@@ -91,9 +134,27 @@ def cohen_kappa(
 ) -> Estimate:
     """Compute Cohen's (1960) kappa: agreement on categories beyond what chance would give.
 
-    `test` and `reference` hold labels of any type; pairs with a missing label are left out. The
-    interval is a jackknife over `subjects` (or over pairs, without them). Kappa is NaN if only
-    one category occurs, and its interval is NaN if the methods never differ.
+    The interval is a jackknife over `subjects` (or over pairs, without them).
+
+    Parameters
+    ----------
+    test, reference
+        Paired labels of any type. Pairs with a missing label are left out.
+    subjects
+        Who each pair comes from. Without it, the pairs count as independent.
+    confidence
+        The level of the confidence interval.
+
+    Returns
+    -------
+    Estimate
+        Kappa and its interval. Kappa is NaN if only one category occurs, and the interval is NaN
+        if the methods never differ.
+
+    References
+    ----------
+    Cohen J (1960). A coefficient of agreement for nominal scales. Educational and Psychological
+    Measurement 20, 37-46. doi:10.1177/001316446002000104
 
     Examples
     --------

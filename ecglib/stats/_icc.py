@@ -48,13 +48,17 @@ def icc(ratings: Any, subjects: Any = None, *, confidence: float = 0.95) -> pd.D
 
     Notes
     -----
-    Daniel's table 2.4 has k + 1 in ICC(1), where k - 1 is right. An ICC is low whenever the
+    Table 2.4 of Daniel (2023) has k + 1 in ICC(1), where k - 1 is right. An ICC is low whenever the
     targets are much alike, however well the raters agree: read it beside `bland_altman`.
 
     References
     ----------
     McGraw KO, Wong SP (1996). Forming inferences about some intraclass correlation coefficients.
-    Psychological Methods 1, 30-46.
+    Psychological Methods 1, 30-46. doi:10.1037/1082-989X.1.1.30
+
+    Koo TK, Li MY (2016). A guideline of selecting and reporting intraclass correlation
+    coefficients for reliability research. Journal of Chiropractic Medicine 15, 155-163.
+    doi:10.1016/j.jcm.2016.02.012
 
     Examples
     --------

@@ -9,7 +9,7 @@ import pandas as pd
 from ecglib._checks import checked
 from ecglib.errors import EcgError
 from ecglib.stats._paired_values import as_numbers, check_confidence, paired
-from ecglib.stats._variance_model import Z_LIMITS, Model, Term, by_subject, within_term
+from ecglib.stats._variance_model import Model, Term, by_subject, within_term
 
 _FEWEST_SUBJECTS = 3
 
@@ -45,6 +45,12 @@ def adjusted_limits(
     statsmodels fits the model by restricted maximum likelihood to each subject's mean in each
     condition, so that a long recording counts no more than a short one. The scatter about those
     means is added for each condition apart. The means are taken to vary alike in all conditions.
+
+    References
+    ----------
+    Zou GY (2013). Confidence interval estimation for the Bland-Altman limits of agreement with
+    multiple observations per individual. Statistical Methods in Medical Research 22, 630-642.
+    doi:10.1177/0962280211402548
 
     Examples
     --------
@@ -82,9 +88,8 @@ def adjusted_limits(
         of_means = max(shared + rest - noise.mean(), 0) + noise[own].mean()
         model = Model(biases[number], variances[number], df, (Term(of_means, df), *within))
         row = {"n": int(counts[own].sum()), "subjects": int(own.sum())}
-        points = model.bias + Z_LIMITS * model.sd * np.array([0, -1, 1])
         for name, point, (low, high) in zip(
-            ("bias", "lower", "upper"), points, model.intervals(tail), strict=True
+            ("bias", "lower", "upper"), model.points, model.intervals(tail), strict=True
         ):
             row |= {name: point, f"{name}_low": low, f"{name}_high": high}
         rows.append(row | {"sd": model.sd, "subject_sd": shared**0.5})

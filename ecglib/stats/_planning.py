@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecglib._brief import brief
 from ecglib._checks import Signed, check_number, checked
 from ecglib.errors import EcgError
 from ecglib.stats._bland_altman import BlandAltman
 from ecglib.stats._paired_values import check_confidence
-from ecglib.stats._variance_model import Z_LIMITS, Model, Term
+from ecglib.stats._variance_model import Model, Term
 
 FEWEST_VALUES = 10  # nothing passes on fewer
 _MOST_SUBJECTS = 10_000
@@ -19,8 +20,17 @@ _STUDIES = 10_000
 Bounds = tuple[float | None, float | None]
 
 
+@brief
 class Plan(NamedTuple):
-    """A number of subjects, and the chance that a study of that size passes the device."""
+    """The size of a study, as `plan_subjects` returns it.
+
+    Attributes
+    ----------
+    subjects
+        The fewest subjects that reach the power asked for.
+    power
+        The chance that a study of that size passes the device, from 0 to 1.
+    """
 
     subjects: int
     power: float
@@ -80,6 +90,7 @@ def plan_subjects(
     ----------
     Zou GY (2013). Confidence interval estimation for the Bland-Altman limits of agreement with
     multiple observations per individual. Statistical Methods in Medical Research 22, 630-642.
+    doi:10.1177/0962280211402548
 
     Examples
     --------
@@ -109,8 +120,7 @@ def plan_subjects(
     def chance(subjects: int) -> float:
         return _chances(model.enlarged(subjects / size), bounds, ratios, tail)[0]
 
-    truth = model.bias + Z_LIMITS * model.sd * np.array([0, -1, 1])
-    truth = 100 * np.expm1(truth) if ratios else truth
+    truth = 100 * np.expm1(model.points) if ratios else model.points
     inside = all(abs(value) < bound for value, bound in zip(truth, _each(bounds), strict=True))
     if inside and (subjects := _fewest(chance, power, each)):
         return Plan(subjects, chance(subjects))

@@ -41,6 +41,11 @@ class Model:
     def sd(self) -> Any:
         return np.sqrt(sum(term.value for term in self.terms))
 
+    @property
+    def points(self) -> np.ndarray:
+        """The bias, the lower limit and the upper limit."""
+        return np.array([self.bias + side * Z_LIMITS * self.sd for side in (0, -1, 1)])
+
     def intervals(self, tail: float) -> np.ndarray:
         """Return the (low, high) of the bias, the lower limit and the upper limit, as rows."""
         t, sd = stats.t.ppf(tail, self.bias_df), self.sd
@@ -54,7 +59,7 @@ class Model:
         of_bias = stats.norm.ppf(tail) * error
         inward = np.hypot(of_bias, Z_LIMITS * (sd - least))
         outward = np.hypot(of_bias, Z_LIMITS * (most - sd))
-        lower, upper = self.bias - Z_LIMITS * sd, self.bias + Z_LIMITS * sd
+        _, lower, upper = self.points
         return np.array(
             [
                 (self.bias - t * error, self.bias + t * error),

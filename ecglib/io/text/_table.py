@@ -67,7 +67,7 @@ class Table:
 def read_table(
     path: str | os.PathLike[str], *, sheet: str | int | None = None, decimal: str | None = None
 ) -> pd.DataFrame:
-    """Read a CSV, text or xlsx table in any common encoding, separator and decimal mark.
+    r"""Read a CSV, text or xlsx table in any common encoding, separator and decimal mark.
 
     Titles and blank rows are skipped. So are comments and sums, with a warning that counts them; a
     row such as ``#11,400,650`` is data. A column of numbers becomes numeric, with NaN in its
@@ -82,10 +82,18 @@ def read_table(
     decimal
         ``.`` or ``,``, for a file that leaves it open.
 
+    Returns
+    -------
+    pandas.DataFrame
+        The rows of data, numbered from 0, under the file's headings.
+
     Examples
     --------
-    >>> read_table("pairs.csv").columns.tolist()  # doctest: +SKIP
-    ['subject', 'reference', 'test']
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     _ = (file := Path(folder, "qt.csv")).write_text("subject;qt\nA;401,5\nB;388,0\n")
+    ...     read_table(file).to_dict("list")
+    {'subject': ['A', 'B'], 'qt': [401.5, 388.0]}
     """
     with open_table(as_path(path), sheet, decimal) as table:
         return table.reset_index(drop=True)
