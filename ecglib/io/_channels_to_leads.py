@@ -8,7 +8,8 @@ import numpy as np
 from ecglib.errors import EcgError, unknown
 from ecglib.io._channel_names import distinct, is_counts, plain, to_mv
 from ecglib.io._likely_leads import likely_leads
-from ecglib.io._source import MAX_FS, RATE_TOLERANCE, Request, Source, Trace, sample_type
+from ecglib.io._limits import MAX_FS, sample_type
+from ecglib.io._source import RATE_TOLERANCE, Request, Source, Trace
 from ecglib.leads import standard_name
 from ecglib.recording import Channel, Recording
 

@@ -1,15 +1,14 @@
 """Recordings from the objects of other libraries."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
 
 from ecglib._checks import checked, refusal
-from ecglib.errors import EcgError, EcgWarning
+from ecglib.errors import EcgError
 from ecglib.io._channels_to_leads import assemble
-from ecglib.io._source import Request, Source
+from ecglib.io._source import Request, Source, warn_of
 from ecglib.io.formats._dataframe import from_frame
 from ecglib.io.formats._mne import from_raw
 from ecglib.recording import Recording
@@ -93,6 +92,5 @@ def _convert(
         recording, doubts = assemble(reader(data, request), request, "")
     except EcgError as error:
         raise EcgError(f"{label}: {error}") from error.__cause__
-    for doubt in doubts:
-        warnings.warn(f"{label}: {doubt}", EcgWarning, stacklevel=4)
+    warn_of(label, doubts, stacklevel=4)
     return recording

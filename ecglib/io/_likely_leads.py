@@ -2,6 +2,7 @@
 
 import math
 
+from ecglib._wording import listing
 from ecglib.errors import EcgError
 from ecglib.io._channel_names import (
     Kind,
@@ -14,7 +15,7 @@ from ecglib.io._channel_names import (
     words,
 )
 from ecglib.io._heartbeats import has_heartbeats
-from ecglib.io._source import Request, Source, Trace, listed
+from ecglib.io._source import Request, Source, Trace
 from ecglib.leads import FRANK, STANDARD, standard_name
 
 _CAP = 13  # so many names such as A1 to D32 are no set of leads
@@ -34,14 +35,14 @@ def likely_leads(source: Source, request: Request, notes: list[str]) -> list[Tra
     verdicts = {id(trace): _verdict(trace, request) for trace in doubtful}
     failed = [trace for trace in doubtful if verdicts[id(trace)] is False]
     leads = [trace for trace in candidates if verdicts.get(id(trace)) is not False]
-    every = listed(trace.name for trace in traces) or "no signal"
+    every = _names(traces) or "no signal"
     if not candidates or (eeg and not leads):
         why = "It is an EEG, in which no ECG" if eeg else "No ECG"
         raise EcgError(
             f"{why} lead was recognised (it has {every}). If one of them is an ECG, name it with "
             "columns=; ecglib.io.read_channels reads them as they are."
         )
-    names = listed(trace.name for trace in failed)
+    names = _names(failed)
     if failed and (not leads or len(request.leads or ()) == len(candidates)):
         source.warnings.append(
             f"{names} was taken for the ECG, but shows no heartbeats of an ECG's shape, and no "
@@ -58,10 +59,14 @@ def likely_leads(source: Source, request: Request, notes: list[str]) -> list[Tra
     if not settled and len(leads) < len(traces):
         unproven = None in verdicts.values() and any(map(_is_body, traces))
         (source.warnings if eeg or unproven else notes).append(
-            f"No signal is named as an ECG; {listed(trace.name for trace in leads)} served as "
+            f"No signal is named as an ECG; {_names(leads)} served as "
             f"such. The signals are {every}; columns= chooses others."
         )
     return leads
+
+
+def _names(traces: list[Trace]) -> str:
+    return listing((trace.name for trace in traces), most=30)
 
 
 def _is_eeg(traces: list[Trace]) -> bool:

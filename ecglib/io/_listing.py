@@ -84,7 +84,7 @@ def list_records(
     root, request = as_path(path), _request(read)
     patterns = {"beats": beats, "waves": waves}
     for option, pattern in patterns.items():
-        if not isinstance(pattern, str | None) or pattern == "":
+        if pattern == "":
             raise EcgError(
                 f"{option} must be an annotator or a pattern with {{name}}: {pattern!r}."
             )
@@ -198,8 +198,6 @@ def _natural(name: str) -> tuple[list[str | int], str]:
 
 
 def _request(options: Mapping[str, Any] | None) -> Request:
-    if not isinstance(options, Mapping | None):
-        raise EcgError(f"read must map options to values, as in {{fs: 250}}, not {options!r}.")
     known = [field.name for field in fields(Request) if field.name != "sensor"]
     for option in options or {}:
         if option not in known:

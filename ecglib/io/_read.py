@@ -1,16 +1,15 @@
 """The one door for every format."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
 from ecglib._checks import SelfChecked, checked
-from ecglib.errors import EcgError, EcgWarning
+from ecglib.errors import EcgError
 from ecglib.io._channels_to_leads import as_channels, assemble, cut_window, find, settle_rate
 from ecglib.io._read_rhythm import refuse_rhythm
-from ecglib.io._source import Request, Source
+from ecglib.io._source import Request, Source, warn_of
 from ecglib.io.formats._archive import unpacked
 from ecglib.io.formats._identify import as_path, identify, locate, reading, stem
 from ecglib.io.formats._wearables import read_bvp
@@ -109,8 +108,7 @@ def read(
     request = Request(fs, units, columns, leads, time, time_unit, sheet, decimal, start_s, stop_s)
     file = as_path(path)
     recording, doubts = load(file, request)
-    for doubt in doubts:
-        warnings.warn(f"{file.name}: {doubt}", EcgWarning, stacklevel=3)
+    warn_of(file.name, doubts, stacklevel=3)
     return recording
 
 
@@ -164,8 +162,7 @@ def read_channels(
             raise EcgError("It holds no signal beside its time column.")
         settle_rate(source, request, max(trace.fs for trace in source.traces), [])
         cut_window(source, request)
-    for doubt in source.warnings:
-        warnings.warn(f"{file.name}: {doubt}", EcgWarning, stacklevel=3)
+    warn_of(file.name, source.warnings, stacklevel=3)
     return as_channels(source.traces)
 
 

@@ -14,21 +14,24 @@ import pandas as pd
 from ecglib._checks import checked
 from ecglib.errors import EcgError, unknown
 from ecglib.io._channel_names import plain, to_seconds
+from ecglib.io._limits import most_slips
 from ecglib.io._rhythm import DAY_S, Rhythm, RhythmKind, from_intervals
-from ecglib.io._source import Request, is_stamped_simulated
+from ecglib.io._source import RATE_TOLERANCE, Request, first_bytes, is_stamped_simulated
 from ecglib.io._wfdb_labels import read_annotations
 from ecglib.io.formats._archive import unpacked
 from ecglib.io.formats._identify import SUFFIXES, as_path, identify, locate, reading, stem
 from ecglib.io.formats._wearables import empatica_signal, is_polar_hrm, read_empatica, read_hrm
+from ecglib.io.formats._wfdb_header import read_header
 from ecglib.io.text import _rhythm_columns as tell
 from ecglib.io.text._preamble import stated_rate
 from ecglib.io.text._rhythm_columns import Column
-from ecglib.io.text._table import Table, find_encoding, load_table
+from ecglib.io.text._table import Table, decoded, load_table
 
 _WORDS = {"intervals": "intervals between beats", "beats": "beat times", "rate": "heart rates"}
 _HEAD_BYTES, _LARGEST_ARCHIVE = 2**17, 2**21
 _NORMAL_SYMBOLS = ("N", "L", "R", "B", "/")
 _MOST_JUNK = 0.02
+_WFDB_DEFAULT_FS = 250.0  # what the format means by a header that states no rate
 _PAUSE_S = 60.0  # stamps that run back further are no longer just out of order
 
 
@@ -91,8 +94,7 @@ def read_rhythm(
             raise EcgError(f"It holds {_WORDS[rhythm.kind]}. Leave kind= out.")
         if len(rhythm.times_s) < 2:
             raise EcgError(f"It holds fewer than two {_WORDS[rhythm.kind]}. Export it again.")
-        with file.open("rb") as stream:
-            simulated = is_stamped_simulated(stream.read(512).decode("latin-1"))
+        simulated = is_stamped_simulated(first_bytes(file, 512).decode("latin-1"))
     return replace(rhythm, name=stem(given), simulated=simulated)
 
 
@@ -140,8 +142,7 @@ def start_clock_s(path: Path, request: Request) -> float | None:
     """Return the wall clock at a waveform's first sample, like `Rhythm.start_clock_s`."""
     with suppress(EcgError), reading(path):
         path = locate(path)
-        with path.open("rb") as stream:
-            head = stream.read(4096).decode("latin-1")
+        head = first_bytes(path, 4096).decode("latin-1")
         if empatica_signal(path):
             return float(re.split(r"[,\s]", head)[0])
         found = None
@@ -163,9 +164,8 @@ def _opening(path: Path, request: Request) -> Table:
     """Load the first rows only, so that a day of ECG is not parsed twice."""
     if identify(path) != "text" or path.stat().st_size <= _HEAD_BYTES:
         return _table(path, request)
-    with path.open("rb") as stream, TemporaryDirectory() as folder:
-        head = stream.read(_HEAD_BYTES)
-        text = head.decode(find_encoding(head), "replace")
+    with TemporaryDirectory() as folder:
+        text = decoded(path, _HEAD_BYTES)
         end = max(text.rfind("\n"), text.rfind("\r"))
         (part := Path(folder, "opening.txt")).write_text(
             text[: end if end > len(text) / 2 else -20], "utf-8", newline=""
@@ -176,8 +176,7 @@ def _opening(path: Path, request: Request) -> Table:
 def _table(path: Path, request: Request) -> Table:
     """Load a table; a list that runs along one row becomes a column."""
     if identify(path) == "text" and path.stat().st_size < 2**23:
-        raw = path.read_bytes()
-        lines = raw.decode(find_encoding(raw), "replace").strip().splitlines()
+        lines = decoded(path).strip().splitlines()
         if len(lines) == 1:
             line = lines[0].strip("[] ")
             cells = re.split(r"[;\t|]|,? +", line)
@@ -206,10 +205,8 @@ def _annotations(path: Path, fs: float | None) -> Rhythm:
     marks, header = read_annotations(path), path.with_suffix(".hea")
     stated = marks.fs
     if stated is None and header.is_file():
-        from wfdb import rdheader
-
-        stated = float(rdheader(str(header.with_suffix(""))).fs)
-    if stated and fs and abs(fs / stated - 1) > 0.005:
+        stated = header_fs if (header_fs := read_header(header).fs) > 0 else _WFDB_DEFAULT_FS
+    if stated and fs and abs(fs / stated - 1) > RATE_TOLERANCE:
         raise EcgError(f"fs={fs:g} conflicts with its own rate of {stated:g} Hz. Leave fs out.")
     if not (rate := stated or fs):
         raise EcgError(
@@ -245,7 +242,7 @@ def _from_table(table: Table, kind: str | None, request: Request) -> Rhythm:
         if count := np.count_nonzero(part.junk):
             finding = f"{count:,} cells of column {part.position + 1} are not numbers or times, "
             finding += f"the first on line {table.frame.index[part.junk.argmax()]:,}."
-            if count > max(3, _MOST_JUNK * len(part.junk)):
+            if count > most_slips(len(part.junk), _MOST_JUNK):
                 raise EcgError(f"{finding} Correct them, or leave them empty.")
             notes.append(f"{finding} They were left out.")
     fs = request.fs or (rate if (rate := stated_rate(table.preamble)) > 0 else None)

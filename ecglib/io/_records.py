@@ -1,6 +1,5 @@
 """A record of a dataset: a small handle that loads its signal and labels on demand."""
 
-import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cache
@@ -10,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ecglib._wording import listing
-from ecglib.errors import EcgError, EcgWarning
+from ecglib.errors import EcgError
 from ecglib.io._read import load
 from ecglib.io._review import ReviewNote, read_note, saved_with
-from ecglib.io._source import Request, is_stamped_simulated
+from ecglib.io._source import Request, is_stamped_simulated, warn_of
 from ecglib.io._table_labels import read_beat_table, read_wave_table
 from ecglib.io._wfdb_labels import END, Annotations, read_annotations
 from ecglib.io.formats._archive import opening
@@ -175,8 +174,7 @@ class FileRecord(Record):
     def read(self) -> Recording:
         recording, doubts = load(self.path, self.request, self.name)
         if not self.database:  # a known database's quirks stay in the notes
-            for doubt in doubts:
-                warnings.warn(f"{self.path.name}: {doubt}", EcgWarning, stacklevel=2)
+            warn_of(self.path.name, doubts, stacklevel=2)
         return recording
 
     def beats(self) -> pd.DataFrame | None:

@@ -13,6 +13,7 @@ from ecglib._documents import check_version
 from ecglib._files import inert, on_disk, write_text
 from ecglib._wording import count
 from ecglib.errors import EcgError
+from ecglib.io._source import first_bytes
 from ecglib.io._wfdb_labels import write_marks
 from ecglib.io.formats._identify import reading
 from ecglib.recording import POINTS
@@ -80,8 +81,9 @@ def saved_with(file: Path | None) -> dict[str, Path]:
 
 def read_note(file: Path) -> ReviewNote | None:
     """Read the note that opens a file of reviewed beats, under whatever name it now has."""
-    with reading(file), file.open("rb") as stream:
-        found = _NOTE.search(stream.read(1024).replace(b"\0", b"").decode("latin-1"))  # or UTF-16
+    with reading(file):
+        head = first_bytes(file, 1024).replace(b"\0", b"")  # a spreadsheet may save it as UTF-16
+        found = _NOTE.search(head.decode("latin-1"))
         if not found:
             return ReviewNote() if saved_with(file) else None
         check_version(found[1], _VERSION)

@@ -1,27 +1,21 @@
-"""What every format's reader is asked for, what it hands back, and the limits it keeps."""
+"""What every format's reader is asked for, and what it hands back."""
 
 import math
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ecglib._checks import check_fs, is_number
 from ecglib._documents import check_version
-from ecglib.errors import EcgError
+from ecglib.errors import EcgError, EcgWarning
 
-MAX_VALUES = 2_000_000_000  # a week of three leads at 1 kHz is 1.8e9
-MAX_COLUMNS = 1024
-MAX_FS = 1e6
-MAX_NESTING = 32
 RATE_TOLERANCE = 0.005
-# A small file must not grow without bound. Each allowance is a size, or a multiple of the file.
-_GAP_VALUES, _GAP_RATIO = 20_000_000, 10
-_UNPACKED_BYTES, _UNPACKED_RATIO, _MOST_UNPACKED = 2**26, 100, 2**34
-_MOST_DOUBLES = 2**27
 _STAMP_VERSION = 1
 _STAMP = re.compile(r"ecglib=(\d+)((?: \w+(?:=\d+)?)*)")
 
@@ -76,6 +70,17 @@ class Request:
             return first, count
         return first, min(count, math.ceil(self.stop_s * rate * (1 + slack)))
 
+    def part(self, count: int, what: str, why: str) -> int:
+        """The position of the one recording or block, of `count`, that `sheet` asks for."""
+        if count == 1:
+            return 0
+        if isinstance(self.sheet, str | None) or self.sheet not in range(count):
+            raise EcgError(
+                f"It holds {count} {what}{why}. Choose one by its position, from sheet=0 to "
+                f"sheet={count - 1}."
+            )
+        return self.sheet
+
 
 def _names(option: str, value: Any) -> tuple[Any, ...]:
     items = tuple(value) if isinstance(value, list | tuple | range | np.ndarray) else (value,)
@@ -126,6 +131,18 @@ class Source:
                 trace.is_lead = position < int(count[1])
 
 
+def warn_of(name: str, doubts: Iterable[str], stacklevel: int) -> None:
+    """Raise a warning for each doubt about a file. `stacklevel` counts as in `warnings.warn`."""
+    for doubt in doubts:
+        warnings.warn(f"{name}: {doubt}", EcgWarning, stacklevel=stacklevel + 1)
+
+
+def first_bytes(path: Path, size: int) -> bytes:
+    """The opening of a file."""
+    with path.open("rb") as stream:
+        return stream.read(size)
+
+
 def stamp(leads: int, simulated: bool) -> str:
     """The comment by which a written file tells how many signals are leads, and their origin."""
     return f"ecglib={_STAMP_VERSION} leads={leads}" + (" simulated" if simulated else "")
@@ -140,63 +157,3 @@ def is_stamped_simulated(text: str) -> bool:
     """Whether the opening of a file carries a `stamp` that says simulated."""
     found = _STAMP.search(text.replace("_", " "))  # EDF allows no spaces
     return bool(found and "simulated" in found[2].split())
-
-
-def sample_type(values: float) -> type[np.floating]:
-    """Refuse more values than the limit. Above a gigabyte, single precision halves the memory."""
-    if values > MAX_VALUES:
-        raise EcgError(
-            f"It spans {values:,.0f} samples over all signals; the limit is {MAX_VALUES:,}. "
-            "Read a WFDB, EDF or WAV file in windows with start_s= and stop_s=; split any other."
-        )
-    return np.float32 if values > _MOST_DOUBLES else np.float64
-
-
-def check_size(size: int, limit: int) -> None:
-    """Refuse more bytes than the format's limit."""
-    if size > limit:
-        raise EcgError(
-            f"It holds {size / 2**30:.1f} GB; the limit for its format is {limit / 2**30:g} GB. "
-            "Split it, or export it as WFDB or EDF."
-        )
-
-
-def check_unpacked(size: int, packed: int) -> None:
-    """Refuse `packed` bytes that grow to far more than any recording's do."""
-    if size > min(_MOST_UNPACKED, max(_UNPACKED_BYTES, _UNPACKED_RATIO * packed)):
-        raise EcgError(
-            f"It unpacks to at least {size / 2**20:,.0f} MB; the limit on unpacked size is "
-            f"{_UNPACKED_BYTES >> 20} MB or {_UNPACKED_RATIO} times the packed size, and never "
-            f"above {_MOST_UNPACKED >> 30} GB. Unpack it first, or save it without compression."
-        )
-
-
-def check_gaps(spanned: float, held: float, way_out: str) -> None:
-    """Refuse to spread `held` samples, over all signals, so thinly that nearly all are NaN."""
-    if not spanned - held <= max(_GAP_VALUES, _GAP_RATIO * held):
-        raise EcgError(
-            f"Its gaps would take {spanned - held:,.0f} samples of NaN; the limit is "
-            f"{_GAP_VALUES:,}, or {_GAP_RATIO} times the samples that it holds. {way_out}"
-        )
-
-
-def too_deep(limit: int = MAX_NESTING) -> EcgError:
-    """The refusal of contents nested beyond a limit."""
-    return EcgError(
-        f"Its contents are nested more than {limit} deep, which is the limit. Export it as CSV."
-    )
-
-
-def listed(names: Iterable[str], most: int = 30) -> str:
-    """The first names, for a message."""
-    names = list(names)
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
-
-
-def check_width(columns: int) -> None:
-    """Refuse more signals than the limit."""
-    if columns > MAX_COLUMNS:
-        raise EcgError(
-            f"It has {columns:,} signals or columns; the limit is {MAX_COLUMNS:,}. "
-            "Samples must go down the rows, with one column per signal."
-        )

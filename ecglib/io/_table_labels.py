@@ -2,15 +2,15 @@
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ecglib.errors import EcgError, EcgWarning
+from ecglib.errors import EcgError
 from ecglib.io._channel_names import is_time, plain, split_unit, to_seconds, words
+from ecglib.io._source import warn_of
 from ecglib.io._wfdb_labels import BEAT_SYMBOLS
 from ecglib.io.text._cells import cell_kind, clock_seconds, to_numbers
 from ecglib.io.text._remarks import counted
@@ -44,12 +44,11 @@ def read_beat_table(path: Path, fs: Callable[[], float]) -> pd.DataFrame:
             {"sample": samples.astype(np.int64), "symbol": _symbols(table, heading)}
         )
         beats = beats[beats["symbol"].isin([*BEAT_SYMBOLS, "[", "]"])]
-    bracket = beats["symbol"].where(
-        beats["symbol"].isin(["[", "]"]), ""
-    )  # may share a beat's place
+    # A bracket may share a beat's place.
+    bracket = beats["symbol"].where(beats["symbol"].isin(["[", "]"]), "")
     if (twice := beats.assign(symbol=bracket).duplicated()).any():
         repeats = counted(table.index[beats.index[twice]], "with the position of an earlier one")
-        warnings.warn(f"{path.name}: {repeats}", EcgWarning, stacklevel=2)
+        warn_of(path.name, [repeats], stacklevel=2)
     return beats[~twice].sort_values("sample", kind="stable", ignore_index=True)
 
 

@@ -102,7 +102,7 @@ def test_a_zip_holds_one_recording(tmp_path, ecg):
     np.testing.assert_array_equal(read(path).signal, read(header).signal)
     with zipfile.ZipFile(path, "a") as archive:
         archive.writestr("c.csv", "1\n2\n")
-    with pytest.raises(EcgError, match=r"\(c.csv, export/a.hea\). Unpack"):
+    with pytest.raises(EcgError, match=r"\(c.csv and export/a.hea\). Unpack"):
         read(path)
 
 

@@ -25,7 +25,7 @@ def test_the_ecg_of_an_eeg_is_found_and_an_eeg_alone_is_refused(data_dir):
     assert recording.leads == ["EEG EKG1-REF"]
     truth = read(data_dir / "mitdb" / "103", stop_s=20).signal[:, 0]
     np.testing.assert_allclose(recording.signal[:, 0], truth, atol=2e-4)
-    with pytest.raises(EcgError, match=r"no ECG .*Fp1, C3, C4, D1, D2, D3, D4"):
+    with pytest.raises(EcgError, match=r"no ECG .*Fp1, C3, C4, D1, D2, D3 and D4"):
         read(folder / "eeg_only.edf")
     assert len(read_channels(folder / "eeg_only.edf")) == 7
 
@@ -64,7 +64,7 @@ def test_the_same_names_are_leads_where_they_hold_beats(save_edf, ecg, labels):
 @pytest.mark.parametrize("other", [pulse(), brain(0)], ids=["pulse", "brain"])
 def test_where_names_do_not_tell_the_beats_do(save_edf, ecg, labels, other):
     path = save_edf(dict(zip(labels, [other, ecg(5000)], strict=True)))
-    with pytest.warns(EcgWarning, match=f"{labels[0]} shows no heartbeats.*{', '.join(labels)}"):
+    with pytest.warns(EcgWarning, match=f"{labels[0]} shows no heartbeats.*{' and '.join(labels)}"):
         recording = read(path)
     assert (recording.leads, list(recording.channels)) == ([labels[1]], [labels[0]])
     assert read(path, columns=labels).leads == list(labels)

@@ -11,8 +11,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ecglib._wording import listing
 from ecglib.errors import EcgError
-from ecglib.io._source import check_unpacked, listed
+from ecglib.io._limits import check_unpacked
+from ecglib.io._source import first_bytes
 from ecglib.io.formats._identify import identify, is_recording, locate, stem
 
 _MOST_MEMBERS = 10_000
@@ -27,8 +29,7 @@ def unpacked(path: Path) -> Iterator[Path]:
         yield path
         return
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        with path.open("rb") as stream:
-            unpack = _unzip if stream.read(2) == b"PK" else _decompress
+        unpack = _unzip if first_bytes(path, 2) == b"PK" else _decompress
         try:
             file = unpack(path, Path(folder))
         except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile) as e:
@@ -87,5 +88,5 @@ def _unzip(path: Path, folder: Path) -> Path:
     names = [file.relative_to(folder).as_posix() for file in files or visible]
     raise EcgError(
         f"It is a zip archive with {len(files) or 'no'} files that may be recordings "
-        f"({listed(names) or 'it is empty'}). Unpack it, and name one file or the folder."
+        f"({listing(names) or 'it is empty'}). Unpack it, and name one file or the folder."
     )

@@ -10,6 +10,7 @@ import pandas as pd
 from ecglib._arrays import true_runs
 from ecglib.errors import EcgError
 from ecglib.io._channel_names import is_time, is_unit, kind, split_unit, to_mv, to_seconds
+from ecglib.io._limits import most_slips
 from ecglib.io._source import Request, Source, Trace, has_stamp
 from ecglib.io.formats._labchart import is_labchart, read_labchart
 from ecglib.io.text._cells import cell_kind, clock_seconds, to_numbers
@@ -28,7 +29,6 @@ from ecglib.io.text._remarks import counted
 from ecglib.io.text._table import Table, load_table
 from ecglib.leads import STANDARD, standard_name
 
-_MOST_JUNK = 0.01  # more unreadable cells are a way of writing numbers, not slips
 _MOST_SHORT_ROWS = 20
 _SHORTEST_BLANK_GAP = 4  # fewer blank rows are taken for spacing
 
@@ -155,7 +155,7 @@ def _numeric_columns(table: Table, request: Request, stamped: bool) -> tuple[lis
         matters = (
             request.sensor or kind(column.name, column.unit) != "other" or is_time(column.name)
         )
-        if matters and np.count_nonzero(bad) > max(3, _MOST_JUNK * len(bad)):
+        if matters and np.count_nonzero(bad) > most_slips(len(bad)):
             raise EcgError(
                 f"{len(lines):,} cells of {where} are not numbers, the first on line {lines[0]}. "
                 "Write them as plain numbers, without units or brackets."

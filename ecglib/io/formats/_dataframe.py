@@ -8,7 +8,8 @@ import pandas as pd
 
 from ecglib.errors import EcgError
 from ecglib.io._channel_names import is_time, kind, split_unit
-from ecglib.io._source import Request, Source, Trace, check_unpacked, check_width, sample_type
+from ecglib.io._limits import check_unpacked, check_width, sample_type
+from ecglib.io._source import Request, Source, Trace
 from ecglib.io.formats._identify import optional
 from ecglib.io.text._columns import from_columns
 

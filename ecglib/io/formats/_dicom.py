@@ -11,7 +11,8 @@ import numpy as np
 from ecglib._arrays import true_runs
 from ecglib.errors import EcgError
 from ecglib.io._channel_names import distinct, to_mv
-from ecglib.io._source import Request, Source, Trace, check_unpacked, check_width, sample_type
+from ecglib.io._limits import check_unpacked, check_width, sample_type
+from ecglib.io._source import Request, Source, Trace
 from ecglib.io.formats._turns import lay_out
 
 _SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}

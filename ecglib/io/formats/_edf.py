@@ -13,15 +13,9 @@ import numpy as np
 
 from ecglib.errors import EcgError
 from ecglib.io._channel_names import kind, names_ecg
-from ecglib.io._source import (
-    Request,
-    Source,
-    Trace,
-    check_gaps,
-    check_width,
-    has_stamp,
-    sample_type,
-)
+from ecglib.io._limits import check_gaps, check_width, sample_type
+from ecglib.io._source import Request, Source, Trace, has_stamp
+from ecglib.io.text._cells import to_number
 
 # The widths of a signal's header fields: label, transducer, unit, physical minimum and maximum,
 # digital minimum and maximum, prefilter, samples in a data record, and a reserved one.
@@ -133,10 +127,7 @@ def _text(field: bytes) -> str:
 
 
 def _number(field: bytes) -> float:
-    try:
-        return float(_text(field).replace(",", "."))
-    except ValueError:
-        return math.nan
+    return to_number(_text(field))
 
 
 def _read_header(path: Path) -> tuple[bytes, list[_Signal]]:

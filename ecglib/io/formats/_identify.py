@@ -14,7 +14,8 @@ import numpy as np
 
 from ecglib._files import on_disk
 from ecglib.errors import EcgError
-from ecglib.io._source import too_deep
+from ecglib.io._limits import too_deep
+from ecglib.io._source import first_bytes
 from ecglib.io.formats._wfdb_header import read_header
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".asc", ".log", ".dat")
@@ -133,8 +134,8 @@ def is_recording(file: Path) -> bool:
         return True
     if file.suffix and not file.suffix[1:].isdigit():
         return False
-    with suppress(OSError), file.open("rb") as stream:  # archives give DICOM files no suffix
-        return stream.read(132)[128:] == b"DICM" and file.name != "DICOMDIR"
+    with suppress(OSError):  # archives give DICOM files no suffix
+        return first_bytes(file, 132)[128:] == b"DICM" and file.name != "DICOMDIR"
     return False
 
 
@@ -176,9 +177,7 @@ def locate(path: Path) -> Path:
 
 def identify(path: Path) -> str:
     """The format's name, from the first bytes where they tell and else from the suffix."""
-    with path.open("rb") as stream:
-        head = stream.read(512)
-    suffix = path.suffix.lower()
+    head, suffix = first_bytes(path, 512), path.suffix.lower()
     if not head:
         raise EcgError("The file is empty. Export or copy it again.")
     if suffix in (".hea", ".vhdr", ".set"):

@@ -11,10 +11,11 @@ import numpy as np
 
 from ecglib.errors import EcgError
 from ecglib.io._channel_names import is_time, kind, names_ecg, split_unit
-from ecglib.io._source import MAX_NESTING, Request, Source, Trace, check_size, too_deep
+from ecglib.io._limits import MAX_NESTING, MAX_PARSED_BYTES, check_size, too_deep
+from ecglib.io._source import Request, Source, Trace
 from ecglib.io.formats._matlab_numpy import from_arrays
 from ecglib.io.text._columns import from_columns
-from ecglib.io.text._table import MAX_PARSED_BYTES, find_encoding
+from ecglib.io.text._table import find_encoding
 
 Entry = dict[str, Any]
 

@@ -13,17 +13,16 @@ import pandas as pd
 
 from ecglib.errors import EcgError
 from ecglib.io._channel_names import kind, to_mv, to_seconds
-from ecglib.io._source import Request, Source, Trace, check_size, check_width
-from ecglib.io.text._cells import to_numbers
+from ecglib.io._limits import MAX_PARSED_BYTES, check_size, check_width, most_slips
+from ecglib.io._source import Request, Source, Trace, first_bytes
+from ecglib.io.text._cells import to_number, to_numbers
 from ecglib.io.text._gaps import on_grid
-from ecglib.io.text._packed_cells import choose_part
 from ecglib.io.text._remarks import counted
-from ecglib.io.text._table import MAX_PARSED_BYTES, find_encoding
+from ecglib.io.text._table import find_encoding
 from ecglib.io.text._time_stamps import Grid
 
 _START = re.compile(r"(?m)^(?=Interval=[\t;,])")
 _KEY = re.compile(r"([A-Za-z]+)=([\t;,])?(.*)\n?")
-_MOST_JUNK = 0.01
 
 
 @dataclass
@@ -40,16 +39,14 @@ class _Block:
 
 def is_labchart(path: Path) -> bool:
     """Whether a text file opens with LabChart's header."""
-    with path.open("rb") as stream:
-        head = stream.read(4096).replace(b"\0", b"")
+    head = first_bytes(path, 4096).replace(b"\0", b"")
     return bool(re.match(rb"(?s)\W*Interval=[\t;,].*[\r\n]ChannelTitle=", head))
 
 
 def read_labchart(path: Path, request: Request) -> Source:
     """Read all blocks on one clock with gaps between them, or the one that `sheet` asks for."""
     check_size(path.stat().st_size, MAX_PARSED_BYTES)
-    with path.open("rb") as stream:
-        encoding = find_encoding(stream.read(2**20))
+    encoding = find_encoding(first_bytes(path, 2**20))
     above, *texts = _START.split(path.read_text(encoding, "replace"))
     lines = np.cumsum([text.count("\n") for text in (above, *texts)]) + 1
     blocks = [_block(text, int(line), request) for text, line in zip(texts, lines, strict=False)]
@@ -66,7 +63,7 @@ def read_labchart(path: Path, request: Request) -> Source:
     elif request.time is not False and not all(pause > -first.fs for pause in pauses):
         why = " whose headers do not tell the time between them"
     if why or request.sheet is not None:
-        blocks = [first := blocks[choose_part(len(blocks), request, "blocks", why)]]
+        blocks = [first := blocks[request.part(len(blocks), "blocks", why)]]
     traces = []
     for n, (name, unit) in enumerate(zip(first.names, first.units, strict=True)):
         # The range, and with it the voltage's unit, may be switched between blocks.
@@ -92,13 +89,6 @@ def _signals(block: _Block) -> tuple[float, list[str], list[str]]:
     return block.fs, block.names, ["V" if to_mv(unit) else unit for unit in block.units]
 
 
-def _number(text: str) -> float:
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        return math.nan
-
-
 def _block(text: str, line: int, request: Request) -> _Block:
     header: dict[str, list[str]] = {}
     separator, at = text[len("Interval=")], 0
@@ -106,7 +96,7 @@ def _block(text: str, line: int, request: Request) -> _Block:
         header[found[1]] = [cell.strip(' "') for cell in found[3].split(separator)]
         at, line = found.end(), line + 1
     value, _, unit = header["Interval"][0].partition(" ")
-    interval_s = _number(value) * (to_seconds(unit or "s") or math.nan)
+    interval_s = to_number(value) * (to_seconds(unit or "s") or math.nan)
     names = header.get("ChannelTitle", [])
     while names and not names[-1]:
         names.pop()
@@ -126,13 +116,13 @@ def _block(text: str, line: int, request: Request) -> _Block:
     parsed = [to_numbers(cells[column], request.decimal or _mark(value)) for column in cells]
     samples = np.column_stack([values for values, _ in parsed[-len(names) :]]).astype(float)
     garbled = cells.index[np.any([junk for _, junk in parsed[-len(names) :]], axis=0)].tolist()
-    if len(garbled) > max(3, _MOST_JUNK * len(cells)):
+    if len(garbled) > most_slips(len(cells)):
         raise EcgError(
             f"{len(garbled):,} rows hold text for a number, the first on line {garbled[0]:,}. "
             "Export it again from LabChart."
         )
     fs = float(f"{1 / interval_s:.6g}")
-    start_s = _number(header.get("ExcelDateTime", [""])[0]) * 86400
+    start_s = to_number(header.get("ExcelDateTime", [""])[0]) * 86400
     timed = len(parsed) > len(names) and len(cells) and not np.isnan(parsed[0][0][[0, -1]]).any()
     if timed and header.get("TimeFormat", [""])[0].startswith("StartOf"):
         begin, end = parsed[0][0][[0, -1]]

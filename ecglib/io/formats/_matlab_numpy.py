@@ -11,19 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecglib._wording import listing
 from ecglib.errors import EcgError
 from ecglib.io._channel_names import is_time, kind, plain, split_unit, to_seconds
-from ecglib.io._source import (
-    MAX_NESTING,
-    Request,
-    Source,
-    Trace,
-    check_unpacked,
-    check_width,
-    listed,
-    sample_type,
-    too_deep,
-)
+from ecglib.io._limits import MAX_NESTING, check_unpacked, check_width, sample_type, too_deep
+from ecglib.io._source import Request, Source, Trace, first_bytes
 from ecglib.io.text._columns import from_columns
 from ecglib.io.text._preamble import RATE_KEY
 
@@ -38,8 +30,7 @@ _SIGNAL = re.compile(r"val|data|signals?|sig|samples|x|p_signal|values|arr_0")
 
 def read_matlab(path: Path, request: Request) -> Source:
     """Read a MAT-file of any version. Structs are looked into."""
-    with path.open("rb") as stream:
-        head = stream.read(128)
+    head = first_bytes(path, 128)
     variables = _load_hdf5(path) if head.startswith(b"MATLAB 7.3") else _load_classic(path, head)
     if np.size(variables.get("datastart", 0)) > 1:
         raise EcgError(
@@ -138,7 +129,7 @@ def from_arrays(variables: Mapping[str, Any], request: Request) -> Source:
     source.warnings += warnings
     if left and not asked:
         source.warnings.append(
-            f"Arrays of another length ({len(left)}: {listed(left)}) were left out. "
+            f"Arrays of another length ({len(left)}: {listing(left)}) were left out. "
             "columns= reads a vector by its name, and a matrix by 'NAME 1', 'NAME 2'."
         )
     gains = [a for n, a in found if plain(n) in ("gain", "adc_gain") and a.dtype.kind in "iuf"]

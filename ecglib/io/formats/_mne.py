@@ -7,7 +7,8 @@ import numpy as np
 
 from ecglib.errors import EcgError
 from ecglib.io._channel_names import names_ecg
-from ecglib.io._source import Request, Source, Trace, check_width, sample_type
+from ecglib.io._limits import check_width, sample_type
+from ecglib.io._source import Request, Source, Trace
 from ecglib.io.formats._identify import optional
 
 _FILES = {".vhdr": ("BrainVision", "brainvision"), ".set": ("EEGLAB", "eeglab")}

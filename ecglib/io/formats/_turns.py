@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ecglib._wording import listing
 from ecglib.errors import EcgError
-from ecglib.io._source import Source, Trace, check_gaps, check_width, listed, sample_type
+from ecglib.io._limits import check_gaps, check_width, sample_type
+from ecglib.io._source import Source, Trace
 
 
 def lay_out(pieces: Iterable[tuple[float, Trace]]) -> Source:
@@ -45,9 +47,9 @@ def lay_out(pieces: Iterable[tuple[float, Trace]]) -> Source:
         source.traces.append(replace(main, signal=signal[:end], aliases=(position,)))
     if any(round((start_s - first_s) * trace.fs) for start_s, trace in every):
         source.notes.append("Its leads were recorded in turns; each is NaN outside its own.")
-    if lost:
+    if twice := dict.fromkeys(trace.name for trace in lost):
         source.warnings.append(
-            f"It holds {listed(dict.fromkeys(t.name for t in lost))} more than once for the same "
+            f"It holds {listing(twice, most=15)} more than once for the same "
             f"time. The longest was read, and {sum(len(t.signal) for t in lost):,} samples of the "
             "others were left out."
         )

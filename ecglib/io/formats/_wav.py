@@ -4,7 +4,8 @@ import re
 from pathlib import Path
 
 from ecglib.errors import EcgError
-from ecglib.io._source import Request, Source, Trace, check_unpacked, check_width, sample_type
+from ecglib.io._limits import check_unpacked, check_width, sample_type
+from ecglib.io._source import Request, Source, Trace
 
 _BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 

@@ -10,7 +10,7 @@ import numpy as np
 from ecglib.errors import EcgError
 from ecglib.io._rhythm import Rhythm, from_intervals
 from ecglib.io._source import Source, Trace
-from ecglib.io.text._table import find_encoding
+from ecglib.io.text._table import decoded
 
 _RR_MODE, _LAPS_ONLY = 238, 204  # values of a .hrm file's Interval that are not seconds
 _BVP_HZ = 64
@@ -18,20 +18,14 @@ _BVP_HZ = 64
 _EMPATICA = re.compile(r"\s*(1\d{9}(?:\.\d+)?)(?:, *(IBI)|[ \r]*\n(\d\d?\.0+))[ \r]*\n")
 
 
-def _text(path: Path, size: int = -1) -> str:
-    with path.open("rb") as stream:
-        raw = stream.read(size)
-    return raw.decode(find_encoding(raw), "replace")
-
-
 def is_polar_hrm(path: Path) -> bool:
     """Whether the file opens as a .hrm file does."""
-    return _text(path, 128).lstrip().startswith("[Params]")
+    return decoded(path, 128).lstrip().startswith("[Params]")
 
 
 def read_hrm(path: Path) -> Rhythm:
     """Read the intervals, or the heart rates, of a Polar .hrm file."""
-    head, _, data = _text(path).partition("[HRData]")
+    head, _, data = decoded(path).partition("[HRData]")
     settings = dict(re.findall(r"(?m)^(\w+)=(\S*)", head))
     rows = [line.split() for line in data.partition("[")[0].splitlines() if line.strip()]
     values, step = np.array([row[0] for row in rows], dtype=float), int(settings["Interval"])
@@ -54,13 +48,13 @@ def read_hrm(path: Path) -> Rhythm:
 
 def empatica_signal(path: Path) -> str | None:
     """Return ``intervals``, ``rate`` or ``ppg`` for an E4's IBI, HR or BVP file."""
-    if not (found := _EMPATICA.match(_text(path, 128))):
+    if not (found := _EMPATICA.match(decoded(path, 128))):
         return None
     return "intervals" if found[2] else {1: "rate", _BVP_HZ: "ppg"}.get(int(float(found[3])))
 
 
 def _empatica_values(path: Path) -> tuple[float, np.ndarray]:
-    text = _text(path)
+    text = decoded(path)
     found = _EMPATICA.match(text)
     assert found  # as `empatica_signal` saw
     return float(found[1]), np.array(text[found.end() :].replace(",", " ").split(), dtype=float)

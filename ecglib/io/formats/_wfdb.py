@@ -7,19 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ecglib._wording import listing
 from ecglib.errors import EcgError
 from ecglib.io._channel_names import distinct, to_mv
-from ecglib.io._source import (
-    Request,
-    Source,
-    Trace,
-    check_gaps,
-    check_unpacked,
-    check_width,
-    has_stamp,
-    listed,
-    sample_type,
-)
+from ecglib.io._limits import check_gaps, check_unpacked, check_width, sample_type
+from ecglib.io._source import Request, Source, Trace, has_stamp
 from ecglib.io.formats._wfdb_header import Header, SignalLine, read_header
 
 _BYTES = {8: 1, 16: 2, 24: 3, 32: 4, 61: 2, 80: 1, 160: 2, 212: 3 / 2, 310: 4 / 3, 311: 4 / 3}
@@ -81,7 +73,7 @@ def read_wfdb(path: Path, request: Request) -> Source:
         _fill(traces, _calibrated(part, nominal), span, start - first, header.fs)
     if null := [n for n in order if lines[n].is_null and not header.segments]:
         warnings.append(
-            f"Its null signals ({len(null)}: {listed(null)}) have no samples, and were left out."
+            f"Its null signals ({len(null)}: {listing(null)}) have no samples, and were left out."
         )
     kept = [trace for name, trace in traces.items() if name not in null]
     source = Source(kept, offset_s=first / header.fs if first else 0.0, warnings=warnings)

@@ -11,7 +11,8 @@ from itertools import takewhile
 from pathlib import Path
 
 from ecglib.errors import EcgError
-from ecglib.io._source import check_width
+from ecglib.io._limits import check_width
+from ecglib.io._source import first_bytes
 
 _MAX_BYTES = 16 * 2**20
 _FORMAT = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
@@ -84,8 +85,7 @@ class Header:
 def read_header(path: Path) -> Header:
     """Parse a ``.hea`` file."""
     try:
-        with path.open("rb") as stream:
-            data = stream.read(_MAX_BYTES + 1)
+        data = first_bytes(path, _MAX_BYTES + 1)
     except OSError as error:
         raise EcgError(f"Cannot open the header {path.name}: {error.strerror}.") from error
     if len(data) > _MAX_BYTES:

@@ -9,7 +9,8 @@ import numpy as np
 
 from ecglib.errors import EcgError
 from ecglib.io._channel_names import kind, names_ecg
-from ecglib.io._source import RATE_TOLERANCE, Request, Source, Trace, check_gaps, check_width
+from ecglib.io._limits import check_gaps, check_width
+from ecglib.io._source import RATE_TOLERANCE, Request, Source, Trace
 from ecglib.io.formats._identify import logged
 from ecglib.io.text._time_stamps import fit_grid
 

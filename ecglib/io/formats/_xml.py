@@ -13,9 +13,9 @@ from defusedxml.ElementTree import iterparse
 
 from ecglib.errors import EcgError
 from ecglib.io._channel_names import to_mv, to_seconds
-from ecglib.io._source import Request, Source, Trace, check_size, check_width, too_deep
+from ecglib.io._limits import MAX_PARSED_BYTES, check_size, check_width, too_deep
+from ecglib.io._source import Request, Source, Trace
 from ecglib.io.formats._turns import lay_out
-from ecglib.io.text._table import MAX_PARSED_BYTES
 from ecglib.leads import INDEPENDENT, STANDARD, standard_name, twelve_from_eight
 
 MAX_NESTING = 200

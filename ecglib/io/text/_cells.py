@@ -62,6 +62,14 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     return marks
 
 
+def to_number(text: str) -> float:
+    """A header's number, whose decimal mark may be a comma; NaN if it is none."""
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return np.nan
+
+
 def to_numbers(column: pd.Series, decimal: str | None) -> tuple[np.ndarray, np.ndarray]:
     """Return the values, and a mask of the cells that hold something other than a number.
 

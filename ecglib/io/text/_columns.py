@@ -10,8 +10,8 @@ import pandas as pd
 from ecglib._arrays import as_signed
 from ecglib.errors import EcgError, unknown
 from ecglib.io._channel_names import is_time, kind, plain, to_seconds
-from ecglib.io._channels_to_leads import RATE_TOLERANCE, find
-from ecglib.io._source import Request, Source, Trace
+from ecglib.io._channels_to_leads import find
+from ecglib.io._source import RATE_TOLERANCE, Request, Source, Trace
 from ecglib.io.text._gaps import on_grid
 from ecglib.io.text._garbled import garbled_counts, garbled_stamps, is_inserted
 from ecglib.io.text._preamble import RATE_KEY
@@ -24,6 +24,7 @@ from ecglib.io.text._time_stamps import (
     counter_steps,
     fit_grid,
     is_coarse,
+    is_unix_time,
     rough_period,
 )
 
@@ -67,7 +68,7 @@ class _Timing:
         units = dict(_UNITS)
         if 2e4 < stamps[0] < 1e6 and period < 5e-6:  # a spreadsheet's or MATLAB's date
             units = {"days": 86400.0}
-        epochs = [key for key, size in units.items() if 9e8 < stamps[0] * size < 4.2e9]
+        epochs = [key for key, size in units.items() if is_unix_time(stamps[0] * size)]
         if abs(period - 1) < 0.2 and not epochs and counter_steps(stamps) is not None:
             return None  # 0, 1, 2 may as well be samples as milliseconds
         low, high = _SENSOR_RATES if self.request.sensor else _ECG_RATES

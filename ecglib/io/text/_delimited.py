@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ecglib.errors import EcgError
-from ecglib.io._source import check_size, check_width
+from ecglib.io._limits import check_size, check_width
 from ecglib.io.text._layout import SPACES
 
 STRAY_BYTES = "ecglib-stray-bytes"  # decodes what an edit on Windows left in a UTF-8 file

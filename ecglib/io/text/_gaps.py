@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ecglib.errors import EcgError
-from ecglib.io._source import Request, Source, check_gaps, sample_type
+from ecglib.io._limits import check_gaps, sample_type
+from ecglib.io._source import Request, Source
 from ecglib.io.text._time_stamps import Grid
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ecglib.io._limits import most_slips
 from ecglib.io.text._time_stamps import counter_steps, mend_counts, rough_period
 
 _NEIGHBOURS = 5  # on each side, so that up to three garbled rows may stand together
 _OUT_OF_LINE, _FAR_FROM_END = 20, 100  # sampling periods
-_MOST_GARBLED = 0.01  # more such rows are a clock that is out of order
 
 
 def garbled_stamps(stamps: np.ndarray) -> np.ndarray:
@@ -28,8 +28,7 @@ def garbled_stamps(stamps: np.ndarray) -> np.ndarray:
     jumps = np.flatnonzero(np.abs(steps) > limit)
     # A garbled stamp steps against the flow of time, unless it is the first or the last.
     back = jumps[steps[jumps] * np.sign(rough_period(stamps)) < 0]
-    most = max(3, _MOST_GARBLED * len(stamps))
-    if len(back) > most:
+    if len(back) > most_slips(len(stamps)):  # then the clock is out of order
         return none
     rows = np.unique((back[:, None] + np.arange(-2, 4)).clip(1, len(stamps) - 2))
     around = np.arange(1, _NEIGHBOURS + 1)

@@ -18,18 +18,6 @@ _LONGEST_PACKET = 1000
 _RATE = re.compile(rf"(?:{RATE_KEY}|frequency|freq|rate)\W*(?:hz)?\W*")
 
 
-def choose_part(count: int, request: Request, what: str, why: str) -> int:
-    """The position of the one recording or block that `sheet` asks for."""
-    if count == 1:
-        return 0
-    if isinstance(request.sheet, str | None) or request.sheet not in range(count):
-        raise EcgError(
-            f"It holds {count} {what}{why}. Choose one by its position, from sheet=0 to "
-            f"sheet={count - 1}."
-        )
-    return request.sheet
-
-
 def unpack_cells(table: Table, request: Request) -> Table:
     """The table with a row for each sample, or as it is if no cell holds a list of them."""
     frame = table.frame
@@ -51,7 +39,7 @@ def unpack_cells(table: Table, request: Request) -> Table:
     rates = [n for n, name in enumerate(names) if _RATE.fullmatch(plain(name))]
     clocks = [n for n, name in enumerate(names) if is_time(name)]
     if len(frame) == 1 or sizes[packed[0]].median() >= _LONGEST_PACKET:
-        row = choose_part(len(frame), request, "recordings", ", one in each row")
+        row = request.part(len(frame), "recordings", ", one in each row")
         frame, cells, sizes = (each.iloc[[row]] for each in (frame, cells, sizes))
         clocks = []
     stated = [["sampling rate", tidy(str(rate))] for n in rates for rate in frame[n].unique()]

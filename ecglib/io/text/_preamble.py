@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecglib.io._channel_names import kind, plain, split_unit, to_mv, to_seconds
+from ecglib.io.text._time_stamps import is_unix_time
 
 _VALUE = r"(\d+(?:[ ,.]\d{3}(?=[.,]\d))?(?:[.,]\d+| \d{3}\b)?(?:e[+-]?\d+)?)"
 _HERTZ = (
@@ -97,7 +98,7 @@ def empatica_rate(first_rows: np.ndarray) -> float:
     if len(first_rows) < 3 or np.ptp(first_rows[:2], axis=1).any():
         return math.nan
     start, rate, sample = first_rows[:3, 0]
-    return float(rate) if 9e8 < start < 4.2e9 and 0 < rate <= 1e4 and sample < 9e8 else math.nan
+    return float(rate) if is_unix_time(start) and 0 < rate <= 1e4 and sample < 9e8 else math.nan
 
 
 def opensignals_columns(

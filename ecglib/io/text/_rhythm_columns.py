@@ -10,6 +10,7 @@ from ecglib.errors import EcgError, unknown
 from ecglib.io._channel_names import is_time, kind, plain, split_unit, to_mv, to_seconds, words
 from ecglib.io.text._cells import cell_kind, clock_seconds, tidy, to_numbers
 from ecglib.io.text._table import Table
+from ecglib.io.text._time_stamps import is_unix_time
 
 PULSE_WAVE = re.compile(r"ppg|pleth|bvp", re.I)
 _HEADINGS = {
@@ -149,7 +150,7 @@ def _counts_rows(column: Column) -> bool:
 
 def epoch_unit(value: float) -> float | None:
     """The seconds in a unit in which this value is a Unix time of this century."""
-    return next((unit for unit in (1, 1e-3, 1e-6, 1e-9) if 9e8 < value * unit < 4.2e9), None)
+    return next((unit for unit in (1, 1e-3, 1e-6, 1e-9) if is_unix_time(value * unit)), None)
 
 
 def interval_unit(typical: float) -> float | None:

@@ -3,7 +3,6 @@
 import codecs
 import os
 import re
-import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,9 +16,10 @@ import pandas as pd
 
 from ecglib._checks import checked
 from ecglib._files import composed
-from ecglib.errors import EcgError, EcgWarning
+from ecglib.errors import EcgError
 from ecglib.io._channel_names import distinct, words
-from ecglib.io._source import MAX_COLUMNS, check_size, check_unpacked, check_width
+from ecglib.io._limits import MAX_COLUMNS, MAX_PARSED_BYTES, check_size, check_unpacked, check_width
+from ecglib.io._source import first_bytes, warn_of
 from ecglib.io.formats._identify import as_path, identify, reading
 from ecglib.io.text._cells import MISSING, cell_kind, decimal_marks, tidy, to_numbers
 from ecglib.io.text._delimited import STRAY_BYTES, join_quoted, parse_rows
@@ -27,7 +27,6 @@ from ecglib.io.text._layout import Layout, find_layout, find_separator, split
 from ecglib.io.text._remarks import data_rows
 
 MAX_TEXT_BYTES = 16 * 2**30
-MAX_PARSED_BYTES = 2**30  # of a file that is parsed whole: XML, JSON, a workbook once unpacked
 _MOST_SPARSE_CELLS = 2_000_000
 _HEAD_BYTES, _HEAD_LINES = 2**20, 1200
 _JUDGED_CHARACTERS = 1000  # of a line, to find the separator
@@ -107,8 +106,7 @@ def open_table(
     with reading(path):
         table = load_table(path, sheet, decimal, as_text=True)
         yield typed(table)
-    for doubt in table.warnings:
-        warnings.warn(f"{path.name}: {doubt}", EcgWarning, stacklevel=5)
+    warn_of(path.name, table.warnings, stacklevel=5)
 
 
 def typed(table: Table) -> pd.DataFrame:
@@ -191,11 +189,16 @@ def find_encoding(head: bytes) -> str:
     return "utf-8"
 
 
+def decoded(path: Path, size: int = -1) -> str:
+    """A file's text, or that of its first `size` bytes, in the encoding that it shows."""
+    raw = first_bytes(path, size)
+    return raw.decode(find_encoding(raw), "replace")
+
+
 def _text(path: Path, decimal: str | None, as_text: bool) -> Table:
     size = path.stat().st_size
     check_size(size, MAX_TEXT_BYTES)
-    with path.open("rb") as raw:
-        head = raw.read(_HEAD_BYTES)
+    head = first_bytes(path, _HEAD_BYTES)
     encoding = find_encoding(head)
     text = head.decode(encoding, STRAY_BYTES)
     if _is_binary(text[:4096].rstrip("\0")):

@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ecglib import _wording
 from ecglib._arrays import true_runs
 from ecglib.errors import EcgError
-from ecglib.io._source import sample_type
+from ecglib.io._limits import most_slips, sample_type
 
 _WINDOW = 25  # stamps on each side that decide whether a step lasts
 _BLOCK = 256  # stamps whose mean is looked at first, so that a long file is searched only in part
@@ -86,7 +87,7 @@ class Grid:
             return f"The time stamps are uneven; the samples were interpolated at {self.fs:g} Hz."
         if not self.lost:
             return ""
-        gaps = "1 gap" if len(self.lost) == 1 else f"{len(self.lost):,} gaps"
+        gaps = _wording.count(len(self.lost), "gap")
         return f"Dropped samples are NaN: {sum(self.lost.values()):,} in {gaps}."
 
 
@@ -99,6 +100,11 @@ def rough_period(stamps: np.ndarray) -> float:
         if period := float(np.median(stamps[lag::every] - stamps[:-lag:every])) / lag:
             break
     return period
+
+
+def is_unix_time(seconds: float) -> bool:
+    """Whether a number of seconds since 1970 falls between the years 1998 and 2103."""
+    return 9e8 < seconds < 4.2e9
 
 
 def is_coarse(step: float) -> bool:
@@ -269,7 +275,7 @@ def mend_counts(values: np.ndarray) -> np.ndarray:
     """A counter in which each lone garbled count is replaced by what its neighbours call for."""
     before, middle, after = values[:-2], values[1:-1], values[2:]
     rows = np.flatnonzero((after - before == 2) & ~((before <= middle) & (middle <= after))) + 1
-    if not 0 < len(rows) <= max(3, 0.01 * len(values)):
+    if not 0 < len(rows) <= most_slips(len(values)):
         return values
     mended = values.copy()
     mended[rows] = values[rows - 1] + 1
