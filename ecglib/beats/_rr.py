@@ -31,9 +31,11 @@ def classify_rr(
     fs
         Sampling rate in Hz.
     method
-        ``"kujala2023"`` is the thesis's rule, whose thresholds grow with the share of ectopics
-        until they pass them all. ``"default"`` caps the thresholds, and judges intervals by the
-        median of pairs of them, which is the true cycle in bigeminy too.
+        ``"kujala2023"`` is Kujala's rule. It calls a beat ectopic that comes early or late (the two
+        branches of equation 22), and its thresholds grow with the share of ectopics until they
+        pass them all. ``"default"`` caps the thresholds, and judges intervals by the median of
+        pairs of them, which is the true cycle in bigeminy too. It takes early beats only, since
+        the second branch also flags the normal beat between two ectopics.
     species
         As in `detect_beats`. Every rule is relative to the local cycle, so it holds at any heart
         rate. For ``dog``, the default method also allows for marked sinus arrhythmia.
@@ -46,10 +48,16 @@ def classify_rr(
 
     Notes
     -----
-    Both methods depart from the thesis in this: the thresholds are at least 5 % of the local
-    cycle, as they vanish in a regular rhythm; a gap may hide several beats; a missed or extra beat
-    must bring the interval nearer the cycle; and only the early beat of a short-long pair is
-    ectopic. Timing cannot tell an ectopic from an early beat of atrial fibrillation.
+    Both methods depart from Kujala in this: the thresholds are at least 5 % of the local cycle, as
+    they vanish in a regular rhythm; a gap may hide several beats; and a missed or extra beat must
+    bring the interval nearer the cycle. Timing cannot tell an ectopic from an early beat of atrial
+    fibrillation.
+
+    References
+    ----------
+    Lipponen and Tarvainen (2019). A robust algorithm for heart rate variability time series
+    artefact correction using novel beat classification. J Med Eng Technol 43(3), 173-181.
+    doi:10.1080/03091902.2019.1640306
 
     Examples
     --------
@@ -69,7 +77,7 @@ def classify_rr(
     floor, cap = _FLOOR * cycle, most * cycle if capped else np.inf
     step /= np.clip(_threshold(step), floor, cap)
     tolerance = np.clip(_threshold(offset), floor, cap)
-    before, after, later = (shifted(step, by) for by in (-1, 1, 2))
+    after, later = shifted(step, 1), shifted(step, 2)
 
     rebound = np.where(step > 0, np.minimum(after, later) < -1, np.maximum(after, later) > 1)
     suspect = (np.abs(step) > 1) & (rebound | (np.abs(offset) > 3 * tolerance))
@@ -78,15 +86,17 @@ def classify_rr(
     joined = rr + shifted(rr, 1, np.inf)
     extra = suspect & (np.abs(joined - cycle) < tolerance) & (joined < 1.25 * cycle)
     extra &= ~shifted(extra, -1)
-    pause = (step > 1) & (np.maximum(before, after) < -_C1 * step - _C2)
+    pause, catch_up = ectopic_patterns(step)
     if capped:
         early = shifted(rr < soonest * cycle, -1)
         # A long interval that makes up for a short one is a compensatory pause, not a gap.
         missed &= ~early | (rr + shifted(rr, -1) > 2.5 * cycle)
-        pause |= early & (step > 1)
+        ectopic = pause | (early & (step > 1))
+    else:
+        ectopic = pause | (catch_up & ~extra)
 
-    # Interval i runs from beat i to beat i + 1, and an ectopic beat is the start of its pause.
-    classes[:-1][pause & ~missed & ~shifted(extra, -1) & ~shifted(extra, -2)] = "ectopic"
+    # Interval i runs from beat i to beat i + 1, and the displaced beat is the one that starts it.
+    classes[:-1][ectopic & ~missed & ~shifted(extra, -1) & ~shifted(extra, -2)] = "ectopic"
     classes[1:][missed] = "missed"
     classes[1:][extra] = "extra"
     return classes
@@ -99,13 +109,21 @@ def correct_rr(
     """Remove extra beats, fill in missed ones and move ectopic ones (Kujala 2023, 4.2.3).
 
     The result has beats that never happened: use it for heart rate, never to score a detector or
-    to cut beats. The interpolation is a monotone cubic, as the thesis's spline can reorder beats.
-    The arguments are those of `classify_rr`.
+    to cut beats. The interpolation is a monotone cubic, as Kujala's spline can reorder beats.
+
+    Parameters
+    ----------
+    positions
+        Samples of the beats, in rising order.
+    fs
+        Sampling rate in Hz.
+    method, species
+        The rule that finds the artefacts, as in `classify_rr`.
 
     Returns
     -------
     numpy.ndarray
-        Rising positions, in fractional samples.
+        Rising positions, in fractional samples. Beats that were not moved keep their exact value.
 
     Examples
     --------
@@ -124,7 +142,22 @@ def correct_rr(
     number = np.r_[0, np.cumsum(np.where(classes[1:] == "missed", multiple, 1))]
     trusted = classes != "ectopic"
     trusted[[0, -1]] = True
-    return PchipInterpolator(number[trusted], times[trusted])(np.arange(number[-1] + 1))
+    corrected = PchipInterpolator(number[trusted], times[trusted])(np.arange(number[-1] + 1))
+    corrected[number[trusted].astype(int)] = times[trusted]
+    return corrected
+
+
+def ectopic_patterns(step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the two branches of Kujala's equation 22, for RR steps in units of their threshold.
+
+    The first flags the long interval after an early beat (steps down, up, down), and the second
+    the short interval after a late one (up, down, up).
+    """
+    before, after = shifted(step, -1), shifted(step, 1)
+    return (
+        (step > 1) & (np.maximum(before, after) < -_C1 * step - _C2),
+        (step < -1) & (np.minimum(before, after) > -_C1 * step + _C2),
+    )
 
 
 def premature(positions: np.ndarray, species: Species = HUMAN) -> np.ndarray:

@@ -22,7 +22,7 @@ def new_planes(points: np.ndarray) -> tuple[Figure, Callable[..., None]]:
     half = 0.55 * max((high - low).max(), 0.01)
     spans = [(centre - half, centre + half) for centre in (low + high) / 2]
     spans[1] = spans[1][::-1]  # the feet are at the bottom
-    figure, grid = new_figure(2, 2, height_in=5.4)
+    figure, grid = new_figure(2, 2, height_in=4.6)
     for axes, (title, (across, up)) in zip(grid.flat, _PLANES.items(), strict=False):
         axes.set(title=title, xlabel=_LABELS[across], ylabel=_LABELS[up], aspect="equal")
         axes.set(xlim=spans[across], ylim=spans[up])

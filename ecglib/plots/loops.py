@@ -15,7 +15,7 @@ from ecglib.plots._style import BLACK, BLUE, SKY, VERMILION, new_figure
 from ecglib.stages.qrs_loop import STEPS
 from ecglib.vcg import QrsLoop
 
-__all__ = ["plot_beats", "plot_deviations", "plot_loop", "plot_steps"]
+__all__ = ["plot_beats", "plot_deviations", "plot_loop", "plot_overlay", "plot_steps"]
 
 _MOST_BEATS_DRAWN = 150
 _MOST_DIAGNOSES = 6
@@ -27,26 +27,42 @@ _REJECTED = {"color": VERMILION, "lw": 0.5, "rasterized": True}
 @checked
 def plot_beats(result: QrsLoop) -> Figure:
     """X, Y and Z of the synchronised beats and their mean, and the bounds within the whole beat."""
-    figure, axes = new_figure(2, 3, height_in=4.2, sharey="row")
-    for column, ((context, overlay), lead) in enumerate(zip(axes.T, FRANK, strict=True)):
-        context.plot(result.median_beat_ms, result.median_beat[:, column], color=BLACK)
-        context.axvspan(*result.time_ms[[0, -1]], color=SKY, alpha=0.3, lw=0)
-        context.set(title=lead, xlim=(-250, 350))
+    figure, (above, below) = new_figure(2, 3, height_in=3.3, sharey="row")
+    for axes, median, lead in zip(above, result.median_beat.T, FRANK, strict=True):
+        axes.plot(result.median_beat_ms, median, color=BLACK)
+        axes.axvspan(*result.time_ms[[0, -1]], color=SKY, alpha=0.3, lw=0)
+        axes.set(title=lead, xlim=(-250, 350))
+    above[0].set_ylabel("Median beat (mV)")
+    _overlay(below, result)
+    _legend(figure)
+    return figure
+
+
+@checked
+def plot_overlay(result: QrsLoop) -> Figure:
+    """X, Y and Z of the beats and their mean, within the loop's bounds."""
+    figure, panels = new_figure(1, 3, height_in=2.1, sharey=True)
+    for axes, lead in zip(panels, FRANK, strict=True):
+        axes.set_title(lead)
+    _overlay(panels, result)
+    _legend(figure)
+    return figure
+
+
+def _overlay(panels: np.ndarray, result: QrsLoop) -> None:
+    for column, axes in enumerate(panels):
         for flags, look, label in (
             (~result.kept, _REJECTED, "Rejected beats"),
             (result.kept, _KEPT, "Kept beats"),
         ):
             if len(beats := _some(result, flags)):
-                lines = overlay.plot(result.time_ms, beats[:, :, column].T, **look)
-                lines[0].set_label(None if column else label)
-        overlay.plot(
-            result.time_ms, result.loop[:, column], BLACK, label=None if column else "Mean"
-        )
-        overlay.set_xlabel("Time from the X peak (ms)")
-    axes[0, 0].set_ylabel("Median beat (mV)")
-    axes[1, 0].set_ylabel("Within the bounds (mV)")
-    _legend(figure)
-    return figure
+                # One line, broken by NaN, is far quicker than a line for each beat.
+                times = np.tile(np.r_[result.time_ms, np.nan], len(beats))
+                values = np.pad(beats[:, :, column], ((0, 0), (0, 1)), constant_values=np.nan)
+                axes.plot(times, values.ravel(), label=None if column else label, **look)
+        axes.plot(result.time_ms, result.loop[:, column], BLACK, label=None if column else "Mean")
+        axes.set_xlabel("Time from the X peak (ms)")
+    panels[0].set_ylabel("Beats (mV)")
 
 
 @checked
@@ -68,7 +84,7 @@ def plot_loop(result: QrsLoop) -> Figure:
 @checked
 def plot_deviations(result: QrsLoop) -> Figure:
     """Each beat's largest distance from the loop, and its shift, along the recording."""
-    figure, (upper, lower) = new_figure(2, 1, height_in=3.4, sharex=True, height_ratios=(3, 2))
+    figure, (upper, lower) = new_figure(2, 1, height_in=2.7, sharex=True, height_ratios=(3, 2))
     time_s, deviations = result.beats / result.fs, result.deviations_percent
     for flags, colour, marker, label in (
         (result.kept, BLUE, ".", "Kept beats"),
@@ -77,7 +93,7 @@ def plot_deviations(result: QrsLoop) -> Figure:
         upper.plot(time_s[flags], deviations[flags], marker, color=colour, label=label)
         lower.plot(time_s[flags], result.shifts_ms[flags], marker, color=colour)
     upper.axhline(result.delta_max, color=BLACK, ls="--", lw=0.7, label="δmax")
-    upper.set_ylabel("Largest deviation (%)")
+    upper.set_ylabel("Deviation (%)")
     _percent_scale(upper, deviations)
     lower.set(xlabel="Time (s)", ylabel="Shift (ms)")
     figure.legend(loc="outside upper center", ncols=3)
@@ -91,7 +107,7 @@ def plot_steps(records: pd.DataFrame, summary: pd.DataFrame) -> Figure:
     diagnoses = [name for name in summary["diagnosis"].unique() if name in diagnoses]
     rows = 1 + (len(diagnoses) > 3)
     columns = -(-len(diagnoses) // rows)
-    figure, grid = new_figure(rows, columns, height_in=0.7 + 2.1 * rows, sharey=True, squeeze=False)
+    figure, grid = new_figure(rows, columns, height_in=0.6 + 1.8 * rows, sharey=True, squeeze=False)
     handles = {}
     for axes, diagnosis in zip(grid.flat, diagnoses, strict=False):
         values = records.loc[records["diagnosis"] == diagnosis, list(STEPS)]

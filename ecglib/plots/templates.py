@@ -14,6 +14,7 @@ from ecglib._checks import checked
 from ecglib.leads import FRANK
 from ecglib.plots._planes import new_planes
 from ecglib.plots._style import BLACK, BLUE, COLOURS, GREY, MARKERS, VERMILION, new_figure
+from ecglib.stages.vcg_templates import TRANSFORM_NAMES, WIDE_BPM
 from ecglib.vcg import Extraction, TemplateLibrary
 
 __all__ = [
@@ -23,10 +24,10 @@ __all__ = [
     "plot_levels",
     "plot_loops",
     "plot_rate",
+    "plot_rr",
     "plot_transforms",
 ]
 
-TRANSFORM_NAMES = {"kors": "Kors", "inverse_dower": "Inverse Dower", "fitted": "Least squares"}
 _MOST_RATE_TICKS = 9
 _BINS = 60
 
@@ -39,7 +40,7 @@ def level_colours(count: int) -> list[str]:
 @checked
 def plot_transforms(records: pd.DataFrame) -> Figure:
     """Each record's correlation and RMS error with its Frank leads, and their medians."""
-    figure, (left, right) = new_figure(1, 2, height_in=2.8)
+    figure, (left, right) = new_figure(1, 2, height_in=2.4)
     groups = records.groupby("transform", sort=False)
     for number, (name, rows) in enumerate(groups):
         centre = rows["axis"].map(FRANK.index) + 0.26 * (number - (groups.ngroups - 1) / 2)
@@ -58,9 +59,23 @@ def plot_transforms(records: pd.DataFrame) -> Figure:
 
 
 @checked
+def plot_rr(detected_s: np.ndarray, corrected_s: np.ndarray, faulty: np.ndarray) -> Figure:
+    """The RR intervals before and after correction, with the `faulty` detections marked."""
+    figure, axes = new_figure(height_in=2.1)
+    rr_ms, ends_s = 1000 * np.diff(detected_s), detected_s[1:]
+    axes.plot(ends_s, rr_ms, ".", color=GREY, label="As detected")
+    axes.plot(corrected_s[1:], 1000 * np.diff(corrected_s), color=BLUE, label="Corrected")
+    odd = faulty[1:].astype(bool)
+    axes.plot(ends_s[odd], rr_ms[odd], "x", color=VERMILION, ms=6, label="Ectopic, missed or extra")
+    axes.set(xlabel="Time (s)", ylabel="RR interval (ms)")
+    figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
+@checked
 def plot_rate(result: Extraction) -> Figure:
     """The smoothed rate of each beat in its level's colour, over the uncorrected rate."""
-    figure, axes = new_figure(height_in=2.9)
+    figure, axes = new_figure(height_in=2.3)
     beats, colours = result.beats, np.array(level_colours(len(result.library.templates)))
     minutes, rate, level = beats["time_s"] / 60, beats["heart_rate_bpm"], beats["level"]
     dots = {"linewidths": 0, "rasterized": True}
@@ -83,7 +98,7 @@ def plot_levels(library: TemplateLibrary) -> Figure:
     """Every template between its cut points, and the spread at the lowest and highest rate."""
     count, colours = len(library.leads), level_colours(len(library.templates))
     figure, axes = new_figure(
-        count, 2, height_in=0.7 + 1.35 * count, sharex=True, sharey="row", squeeze=False
+        count, 2, height_in=0.6 + 1.2 * count, sharex=True, sharey="row", squeeze=False
     )
     for index, (template, colour) in enumerate(zip(library.templates, colours, strict=True)):
         cut = slice(*template.cut)
@@ -110,7 +125,7 @@ def plot_levels(library: TemplateLibrary) -> Figure:
 def plot_differences(result: Extraction) -> Figure:
     """A histogram of total difference per level, with its threshold and its outliers."""
     templates, beats = result.library.templates, result.beats.dropna(subset="difference_percent")
-    figure, axes = new_figure(height_in=1.3 + 0.17 * len(templates))
+    figure, axes = new_figure(height_in=1.1 + 0.12 * len(templates))
     top = 1.5 * max(result.thresholds_percent)
     edges, colours = np.linspace(0, top, _BINS + 1), level_colours(len(templates))
     for level, rows in beats.groupby("level"):
@@ -143,24 +158,26 @@ def plot_loops(library: TemplateLibrary) -> Figure:
 @checked
 def plot_intervals(results: Mapping[str, Extraction]) -> Figure:
     """QT and QRS duration against rate, with a line per record."""
-    figure, panels = new_figure(1, 2, height_in=2.7, sharex=True)
-    named = len(results) <= len(COLOURS) - 2
-    for number, (name, result) in enumerate(results.items()):
-        table = result.library.measures()
-        look: dict[str, Any] = {"color": BLUE, "marker": ".", "alpha": 0.5}
-        if named:
-            look = {"color": COLOURS[number], "marker": MARKERS[number], "ms": 3}
-        panels[0].plot(
-            table["heart_rate_bpm"], table["qt_ms"], label=name if named else None, **look
-        )
+    figure, panels = new_figure(1, 2, height_in=2.5, sharex=True)
+    tables = {name: result.library.measures() for name, result in results.items()}
+    wide = [name for name, table in tables.items() if np.ptp(table["heart_rate_bpm"]) >= WIDE_BPM]
+    named = next((few for few in (list(tables), wide) if len(few) <= len(COLOURS) - 2), [])
+    handles = {}
+    for name, table in tables.items():
+        look: dict[str, Any] = {"color": GREY if named else BLUE, "marker": ".", "alpha": 0.5}
+        label = "Other records" if named else "A record"
+        if name in named:
+            number, label = named.index(name), name
+            look = {"color": COLOURS[number], "marker": MARKERS[number], "ms": 3, "zorder": 3}
+        (handles[label],) = panels[0].plot(table["heart_rate_bpm"], table["qt_ms"], **look)
         panels[1].plot(table["heart_rate_bpm"], table["qrs_ms"], **look)
     rates = np.linspace(*panels[0].get_xlim())
-    reference = {"color": GREY, "ls": "--", "label": "QTc of 400 ms (Fridericia)"}
-    panels[0].plot(rates, 400 * (60 / rates) ** (1 / 3), **reference)
+    (reference,) = panels[0].plot(rates, 400 * (60 / rates) ** (1 / 3), "--", color=BLACK, lw=0.7)
+    handles["QTc of 400 ms (Fridericia)"] = reference
     panels[0].set(xlabel="Heart rate (bpm)", ylabel="QT (ms)")
     panels[1].set(xlabel="Heart rate (bpm)", ylabel="QRS duration (ms)")
     panels[1].set_ylim(0, 1.15 * panels[1].get_ylim()[1])
-    figure.legend(loc="outside upper center", ncols=4)
+    figure.legend(handles.values(), handles, loc="outside upper center", ncols=4)
     return figure
 
 

@@ -11,6 +11,7 @@ __all__ = [
     "TemplateLibrary",
     "TemplateSession",
     "TemplateSettings",
+    "choose_leads",
     "extract_templates",
     "fit_transform",
     "from_vcg",
@@ -22,7 +23,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from ecglib.vcg._library import Template, TemplateLibrary, load_templates
-    from ecglib.vcg._loop import QrsLoop, representative_loop
+    from ecglib.vcg._loop import QrsLoop, delta_max, representative_loop
     from ecglib.vcg._rate_levels import Level, level_beats
     from ecglib.vcg._session import (
         OPTIONAL,
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from ecglib.vcg._transforms import (
         DOWER,
         MATRICES,
+        MEASURED_NOTE,
         Moments,
         fit_transform,
         from_vcg,

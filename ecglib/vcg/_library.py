@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ecglib._brief import brief
 from ecglib._checks import check_fs, checked
 from ecglib._documents import STRICT, Content, read_document, write_document
 from ecglib._files import atomic_path, write_csv
@@ -26,6 +27,7 @@ _NAMES = ("qrst_angle_deg", "gradient_mv_ms", "gradient_azimuth_deg", "gradient_
 
 
 @checked
+@brief
 @dataclass(frozen=True, eq=False)
 class Template:
     """The mean beat of one heart-rate level.
@@ -44,6 +46,13 @@ class Template:
         Samples by the column names of `ecglib.delineate`; NaN where a P or T wave is absent.
     count, rejected
         How many beats were averaged, and how many were outliers or dropped by the user.
+
+    Examples
+    --------
+    >>> from ecglib import phantom, vcg
+    >>> (template,) = vcg.extract_templates(phantom.simulate().recording).library.templates
+    >>> template.mean[slice(*template.cut)].shape[1]
+    3
     """
 
     heart_rate_bpm: float
@@ -85,8 +94,25 @@ class Template:
 class TemplateLibrary:
     """The templates of one recording, in order of rising heart rate.
 
-    `leads` are X, Y and Z, or the recording's own where it cannot give a VCG. `source` names the
-    recording, and `notes` say how it was treated.
+    Attributes
+    ----------
+    templates
+        One for each level.
+    fs
+        Sampling rate in Hz.
+    leads
+        X, Y and Z, or the recording's own where it cannot give a VCG.
+    source, notes
+        The recording's name, and sentences on how it was treated.
+    simulated, calibrated
+        Whether the recording was simulated, and whether its amplitudes are mV.
+
+    Examples
+    --------
+    >>> from ecglib import phantom, vcg
+    >>> library = vcg.extract_templates(phantom.simulate().recording).library
+    >>> library.leads, len(library.measures())
+    (('X', 'Y', 'Z'), 1)
     """
 
     templates: tuple[Template, ...]
@@ -120,7 +146,18 @@ class TemplateLibrary:
         return tuple(self.leads) == FRANK
 
     def time_ms(self, template: Template) -> np.ndarray:
-        """Return the time of each of a template's samples from its anchor."""
+        """Return the time of each of a template's samples from its anchor.
+
+        Parameters
+        ----------
+        template
+            One of `templates`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Times in ms.
+        """
         return (np.arange(len(template.mean)) - template.anchor) * 1000 / self.fs
 
     def measures(self) -> pd.DataFrame:
@@ -128,6 +165,11 @@ class TemplateLibrary:
 
         The QRS-T angle is between the area vectors of QRS and ST-T, and the ventricular gradient
         is their sum. Both are NaN unless the leads are X, Y and Z.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The unit of each column is in its name. QTc is Fridericia's.
         """
         rows = []
         for level, template in enumerate(self.templates, 1):
@@ -153,7 +195,18 @@ class TemplateLibrary:
         return pd.DataFrame(rows)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write the library as ``.json``, which `load_templates` reads, or ``.csv`` or ``.mat``."""
+        """Write the library to a file.
+
+        Parameters
+        ----------
+        path
+            Its suffix is ``.json``, which `load_templates` reads, or ``.csv`` or ``.mat``.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
+        """
         suffix = Path(path).suffix.lower()
         if suffix == ".json":
             write_document(path, _KIND, _VERSION, _to_stored(self))
@@ -197,9 +250,24 @@ class _StoredLibrary:
 def load_templates(path: str | os.PathLike[str]) -> TemplateLibrary:
     """Read a library that `TemplateLibrary.save` wrote as JSON.
 
+    Parameters
+    ----------
+    path
+        The file.
+
+    Returns
+    -------
+    TemplateLibrary
+        The library, to six decimals.
+
     Examples
     --------
-    >>> load_templates("vcg_templates/libraries/301.json").measures()  # doctest: +SKIP
+    >>> from ecglib import phantom, vcg
+    >>> from tempfile import TemporaryDirectory
+    >>> library = vcg.extract_templates(phantom.simulate().recording).library
+    >>> with TemporaryDirectory() as folder:
+    ...     load_templates(library.save(f"{folder}/rest.json")).leads
+    ('X', 'Y', 'Z')
     """
     stored = read_document(path, _KIND, _VERSION, _StoredLibrary)
     try:

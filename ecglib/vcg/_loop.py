@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ecglib._arrays import spread
+from ecglib._brief import brief
 from ecglib._checks import check_number, checked
 from ecglib.beats import (
     MethodLike,
@@ -38,6 +39,7 @@ _NEGLIGIBLE = 0.02  # of an axis's range: a smaller deviation is never an outlie
 
 
 @checked
+@brief
 @dataclass(frozen=True, eq=False, repr=False)
 class QrsLoop:
     """A recording's representative QRS loop, and how its beats vary about it.
@@ -46,6 +48,8 @@ class QrsLoop:
     ----------
     loop
         Samples x (X, Y, Z) in mV at `fs`, with the isoelectric level at the origin.
+    fs
+        The recording's sampling rate in Hz.
     time_ms
         The time of each sample from the synchronisation mark, the QRS peak in X.
     beats, kept, shifts_ms, deviations_percent
@@ -65,6 +69,13 @@ class QrsLoop:
         ``"pq"``, or ``"left_bound"`` where there is no flat PQ segment to take the level from.
     mains_hz
         Where the automatic notch was set, or None if it was not needed.
+
+    Examples
+    --------
+    >>> from ecglib import phantom
+    >>> result = representative_loop(phantom.simulate().recording)
+    >>> len(result.kept) == len(result.beats), result.delta_max < 20
+    (True, True)
     """
 
     loop: np.ndarray
@@ -84,11 +95,16 @@ class QrsLoop:
     isoelectric: str
     mains_hz: float | None
 
-    def __repr__(self) -> str:
-        return (
-            f"<QrsLoop of {self.kept.sum()} of {len(self.kept)} beats; QRS {self.qrs_ms:.0f} ms; "
-            f"delta_max {self.delta_max:.1f} %>"
-        )
+    def _title(self) -> str:
+        return f"QrsLoop of {self.kept.sum()} of {len(self.kept)} beats"
+
+    def _rows(self) -> list[tuple[str, float]]:
+        return [
+            ("QRS duration (ms)", self.qrs_ms),
+            ("delta_max, all beats (%)", self.delta_max_all),
+            ("without outliers (%)", self.delta_max_unsynchronised),
+            ("and synchronised (%)", self.delta_max),
+        ]
 
 
 @checked
@@ -110,9 +126,9 @@ def representative_loop(
     recording
         Frank leads or the standard leads, in mV, at any sampling rate.
     method
-        ``"kijonka2024"`` shifts beats in 1 ms steps to the least mean square error, as the paper
-        does. ``"default"`` adds a 150 Hz low-pass, and shifts in 0.25 ms steps to the least peak
-        error, which is what `delta_max` measures.
+        ``"kijonka2024"`` shifts beats in 1 ms steps to the least mean square error, as published.
+        ``"default"`` adds a 150 Hz low-pass, and shifts in 0.25 ms steps to the least peak error.
+        That is what `delta_max` measures, and it was tuned on it, so it reads lower by design.
     transform
         As the `method` of `to_vcg`. By default, Frank leads where present and Kors' otherwise.
     detector, delineator
@@ -123,12 +139,22 @@ def representative_loop(
         A beat is left out if its deviation on any axis is this many interquartile ranges above
         the upper quartile.
 
+    Returns
+    -------
+    QrsLoop
+        The loop, and how the beats vary about it.
+
     Notes
     -----
-    Both methods depart from the paper in this: the delineator bounds the median beat, in place of
-    wavelet rules on every beat, and one PQ window serves all beats. Shifts between samples are
+    Both methods depart from Kijonka et al. in this: the delineator bounds the median beat, in place
+    of wavelet rules on every beat, and one PQ window serves all beats. Shifts between samples are
     interpolated. Beats unlike the dominant one are left out before the quartiles are taken, since
     the rule is blind to ectopics once they make up a quarter of the beats.
+
+    References
+    ----------
+    Kijonka, Vavra, Penhaker and Kubicek (2024). Representative QRS loop of the VCG record
+    evaluation. Frontiers in Physiology 14, 1260074. doi:10.3389/fphys.2023.1260074
 
     Examples
     --------

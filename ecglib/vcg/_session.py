@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ecglib._brief import brief
 from ecglib._checks import check_number, checked
 from ecglib._documents import STRICT, read_document, write_document
 from ecglib.beats import DETECTORS, check_detector
@@ -68,6 +69,11 @@ class TemplateSettings:
         The total difference from the level's median beat above which a beat is an outlier.
     seed
         Seeds k-means++.
+
+    Examples
+    --------
+    >>> [step["type"] for step in TemplateSettings(smoothing_ms=0).filter]
+    ['notch', 'butterworth']
     """
 
     __pydantic_config__ = STRICT
@@ -193,9 +199,28 @@ class Fingerprint:
 
 
 @checked
+@brief
 @dataclass(frozen=True)
 class TemplateSession:
-    """What the template editor saves: enough to make the same templates again, unattended."""
+    """What the template editor saves: enough to make the same templates again, unattended.
+
+    Attributes
+    ----------
+    recording
+        The name, rate, length, leads and checksum of the recording that was edited.
+    settings
+        How its templates are made.
+    edits
+        The beats that were added, removed or dropped, and the changes to single levels.
+
+    Examples
+    --------
+    >>> from ecglib import phantom, vcg
+    >>> ecg = phantom.simulate().recording
+    >>> session = TemplateSession(Fingerprint.of(ecg), TemplateSettings(levels=1), Edits())
+    >>> vcg.extract_templates(ecg, session).settings.levels
+    1
+    """
 
     __pydantic_config__ = STRICT
 
@@ -217,7 +242,13 @@ class TemplateSession:
             )
 
     def require(self, found: Fingerprint) -> None:
-        """Refuse any recording but the one that was edited."""
+        """Refuse any recording but the one that was edited.
+
+        Parameters
+        ----------
+        found
+            The fingerprint of the recording at hand.
+        """
         if not self.recording.matches(found):
             raise EcgError(
                 f"This session belongs to a different record: it was made on {self.recording}, "
@@ -225,7 +256,18 @@ class TemplateSession:
             )
 
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write the session as JSON. It holds no samples and no paths."""
+        """Write the session as JSON. It holds no samples and no paths.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+
+        Returns
+        -------
+        pathlib.Path
+            That file.
+        """
         return write_document(path, _KIND, _VERSION, self)
 
 
@@ -233,8 +275,23 @@ class TemplateSession:
 def load_session(path: str | os.PathLike[str]) -> TemplateSession:
     """Read a session that the template editor saved, to pass to `extract_templates`.
 
+    Parameters
+    ----------
+    path
+        The file.
+
+    Returns
+    -------
+    TemplateSession
+        The settings and edits, and the recording that they belong to.
+
     Examples
     --------
-    >>> extract_templates(recording, load_session("301.session.json"))  # doctest: +SKIP
+    >>> from tempfile import TemporaryDirectory
+    >>> flat = Fingerprint.of(Recording(np.zeros(500), 500, ["II"]))
+    >>> session = TemplateSession(flat, TemplateSettings(), Edits(added=(250,)))
+    >>> with TemporaryDirectory() as folder:
+    ...     load_session(session.save(f"{folder}/a.session.json")).edits.added
+    (250,)
     """
     return read_document(path, _KIND, _VERSION, TemplateSession)

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecglib._brief import brief
 from ecglib._checks import checked
+from ecglib._wording import count
 from ecglib.beats import align_beats, detect_beats, find_r_peaks
 from ecglib.errors import EcgError
 from ecglib.filters import apply_filter, describe_filter
@@ -22,6 +24,7 @@ SAME_BEAT_S = 0.075
 
 
 @checked
+@brief
 @dataclass(frozen=True, eq=False)
 class Extraction:
     """A template library, and the account of how it was made.
@@ -37,6 +40,13 @@ class Extraction:
         The outlier threshold that held at each level.
     settings, edits
         The settings and hand edits that were applied.
+
+    Examples
+    --------
+    >>> from ecglib import phantom, vcg
+    >>> result = vcg.extract_templates(phantom.simulate().recording)
+    >>> int((result.beats["status"] == "kept").sum()) == result.library.templates[0].count
+    True
     """
 
     library: TemplateLibrary
@@ -44,6 +54,12 @@ class Extraction:
     thresholds_percent: tuple[float, ...]
     settings: TemplateSettings
     edits: Edits
+
+    def _title(self) -> str:
+        return f"Extraction of {count(len(self.library.templates), 'template')}"
+
+    def _rows(self) -> list[tuple[str, int]]:
+        return [("beats", len(self.beats)), *self.beats["status"].value_counts().items()]
 
 
 @checked
@@ -60,11 +76,21 @@ def extract_templates(
         A `TemplateSettings`, or a saved session, whose edits are then replayed. A session made on
         another recording is refused.
 
+    Returns
+    -------
+    Extraction
+        The library, and what became of each beat.
+
     Notes
     -----
-    Departures from the thesis: beats are cut where they were detected, and the corrected RR series
+    Departures from Kujala: beats are cut where they were detected, and the corrected RR series
     gives only the rate; premature beats and the beats before them are left out; beats are aligned
     by least squares; and the window follows the rate.
+
+    References
+    ----------
+    Kujala (2023). Extracting heart rate dependent electrocardiogram templates for a body emulator
+    environment. Master's thesis, University of Oulu.
 
     Examples
     --------
@@ -104,8 +130,32 @@ def make_templates(
     return assemble(leads, table, levels, settings, edits)
 
 
-def choose_leads(recording: Recording, transform: str | tuple[tuple[float, ...], ...]) -> Recording:
-    """Return X, Y and Z, or the recording's own live leads."""
+@checked
+def choose_leads(
+    recording: Recording, transform: str | tuple[tuple[float, ...], ...] = "auto"
+) -> Recording:
+    """Return the leads that templates are made of: X, Y and Z, or the recording's own.
+
+    Parameters
+    ----------
+    recording
+        Any leads. Those that are flat or empty throughout are left out.
+    transform
+        As in `TemplateSettings`. ``"auto"`` takes the Frank leads, else Kors' regression, else
+        the leads as they are.
+
+    Returns
+    -------
+    Recording
+        The leads, with a note of where they came from.
+
+    Examples
+    --------
+    >>> from ecglib import phantom
+    >>> ecg = phantom.simulate().recording
+    >>> choose_leads(ecg).leads, choose_leads(ecg.select(["II", "V5"])).leads
+    (['X', 'Y', 'Z'], ['II', 'V5'])
+    """
     dead = dead_leads(recording)
     alive = [lead for lead in recording.leads if lead not in dead]
     if not alive:

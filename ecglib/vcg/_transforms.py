@@ -34,6 +34,7 @@ MATRICES = {
     ),
     "inverse_dower": np.linalg.pinv(DOWER),
 }
+MEASURED_NOTE = "X, Y and Z are the measured Frank leads."
 # Each limb lead as a combination of I and II.
 _LIMB = dict(zip(STANDARD[:6], twelve_from_eight(np.eye(2, 8)).T, strict=False))
 
@@ -66,6 +67,16 @@ def to_vcg(recording: Recording, method: str | np.ndarray = "kors") -> Recording
     Recording
         Leads X, Y and Z, in the unit of the input. The last note says where they came from.
 
+    References
+    ----------
+    Kors, van Herpen, Sittig and van Bemmel (1990). Reconstruction of the Frank vectorcardiogram
+    from standard electrocardiographic leads: diagnostic comparison of different methods. European
+    Heart Journal 11(12), 1083-1092. doi:10.1093/oxfordjournals.eurheartj.a059647
+
+    Edenbrandt and Pahlm (1988). Vectorcardiogram synthesized from a 12-lead ECG: superiority of the
+    inverse Dower matrix. Journal of Electrocardiology 21(4), 361-367.
+    doi:10.1016/0022-0736(88)90113-6
+
     Examples
     --------
     >>> ecg = Recording(np.ones((500, 8)), 500, INDEPENDENT)
@@ -76,7 +87,7 @@ def to_vcg(recording: Recording, method: str | np.ndarray = "kors") -> Recording
         if method not in (*MATRICES, "frank", "auto"):
             raise unknown("VCG method", method, (*MATRICES, "frank", "auto"))
         if uses_frank(recording, method):
-            notes = (*recording.notes, "X, Y and Z are the measured Frank leads.")
+            notes = (*recording.notes, MEASURED_NOTE)
             return replace(recording.select(FRANK), notes=notes)
         name = "kors" if method == "auto" else method
         matrix = MATRICES[name]
@@ -94,6 +105,21 @@ def to_vcg(recording: Recording, method: str | np.ndarray = "kors") -> Recording
 @checked
 def from_vcg(recording: Recording) -> Recording:
     """Return the 12 standard leads that Dower's matrix gives for leads X, Y and Z.
+
+    Parameters
+    ----------
+    recording
+        It needs the leads X, Y and Z.
+
+    Returns
+    -------
+    Recording
+        The standard leads, in the unit of the input.
+
+    References
+    ----------
+    Dower, Machado and Osborne (1980). On deriving the electrocardiogram from vectorcardiographic
+    leads. Clinical Cardiology 3(2), 87-95. doi:10.1002/clc.1980.3.2.87
 
     Examples
     --------
@@ -115,6 +141,11 @@ def fit_transform(recordings: Recording | Iterable[Recording]) -> np.ndarray:
     Each recording's offsets are removed and its gaps skipped. Filter out baseline wander first.
     A fit to one person holds for that person: judge a fit on people that it has not seen.
 
+    Parameters
+    ----------
+    recordings
+        One or several, each with the standard leads and X, Y and Z in one unit.
+
     Returns
     -------
     numpy.ndarray
@@ -122,7 +153,10 @@ def fit_transform(recordings: Recording | Iterable[Recording]) -> np.ndarray:
 
     Examples
     --------
-    >>> vcg = to_vcg(ecg, fit_transform(paired_recordings))  # doctest: +SKIP
+    >>> eight = np.random.default_rng(0).normal(size=(100, 8))
+    >>> paired = Recording(np.hstack([eight, 2 * eight[:, :3]]), 500, INDEPENDENT + FRANK)
+    >>> fit_transform(paired).diagonal().round(3).tolist()
+    [2.0, 2.0, 2.0]
     """
     given = [recordings] if isinstance(recordings, Recording) else recordings
     return solve_transform([moments(recording) for recording in given])

@@ -17,6 +17,30 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from ecglib.stages.vcg_templates._cohort import WIDE_BPM, Cohort, RrCheck
+    from ecglib.stages.vcg_templates._correction_scores import score_labelled
+    from ecglib.stages.vcg_templates._discussion import write_conclusion, write_discussion
+    from ecglib.stages.vcg_templates._parameter_types import (
+        HighpassHz,
+        Levels,
+        LevelSize,
+        Percent,
+        SmoothingMs,
+        Transform,
+    )
+    from ecglib.stages.vcg_templates._report_checks import write_rr, write_transforms
+    from ecglib.stages.vcg_templates._report_method import (
+        write_checks,
+        write_data,
+        write_limits,
+        write_preparation,
+    )
+    from ecglib.stages.vcg_templates._report_templates import (
+        write_example,
+        write_loops,
+        write_playback,
+        write_records,
+    )
     from ecglib.stages.vcg_templates._rr_scores import score_rr, summarise_rr
     from ecglib.stages.vcg_templates._templates import (
         plan_templates,
@@ -25,6 +49,8 @@ if TYPE_CHECKING:
         summarise_templates,
     )
     from ecglib.stages.vcg_templates._truth_scores import (
+        TRANSFORM_NAMES,
+        choose_transform,
         pair_leads,
         score_templates,
         score_transforms,

@@ -28,10 +28,7 @@ def score_rr(record: Record, *, seed: int = 0) -> pd.DataFrame:
         A row per `method` and `artefact`: how many were `present`, how many of them were `found`,
         the `false` flags, and the median distance of a filled-in beat from the removed one.
     """
-    labels = record.beats()
-    if labels is None or len(labels) < FEWEST_RR_BEATS:
-        raise EcgError(f"Record {record.name!r} has too few beat labels to score RR classes on.")
-    labels = labels.drop_duplicates("sample")
+    labels = reference_beats(record)
     fs, beats = record.read().fs, labels["sample"].to_numpy(dtype=float)
     kind = labels["symbol"].map(BEAT_CLASSES).to_numpy()
     ectopic = (kind == "S") | (kind == "V")
@@ -62,6 +59,14 @@ def score_rr(record: Record, *, seed: int = 0) -> pd.DataFrame:
         ]
         tables.append(pd.DataFrame(rows).assign(method=method))
     return pd.concat(tables, ignore_index=True).assign(record=record.name, subject=record.subject)
+
+
+def reference_beats(record: Record) -> pd.DataFrame:
+    """Return a record's labelled beats, or refuse it if they are too few to class."""
+    labels = record.beats()
+    if labels is None or len(labels) < FEWEST_RR_BEATS:
+        raise EcgError(f"Record {record.name!r} has too few beat labels to score RR classes on.")
+    return labels.drop_duplicates("sample")
 
 
 @checked

@@ -21,7 +21,20 @@ from ecglib.vcg import (
     make_templates,
 )
 
-_FEWEST_LEVELS_FOR_SLOPE = 3
+_FEWEST_LEVELS_FOR_SLOPE, _FEWEST_LEVELS_FOR_INTERVAL = 3, 6
+# The column of `summarise_templates` that counts each status. Together they hold every beat.
+FATES = {
+    "kept": "averaged",
+    "ectopic": "ectopic",
+    "before_ectopic": "before_ectopic",
+    "outlier": "outliers",
+    "extra": "extra",
+    "rare_rate": "rare_rate",
+    "incomplete": "incomplete",
+    "out_of_range": "out_of_range",
+    "marked": "marked",
+    "dropped": "dropped",
+}
 
 
 @dataclass(frozen=True)
@@ -43,7 +56,14 @@ def plan_templates(
 
     A session that fits no record is refused, so that edits are never lost in silence.
     """
-    jobs = {record.name: TemplateJob(record.name, record, settings) for record in records}
+    jobs: dict[str, TemplateJob] = {}
+    for record in records:
+        if record.name in jobs:
+            raise EcgError(
+                f"Two records are called {record.name!r}. List each dataset once, and give "
+                "datasets that share a name a stage each, or one dataset for their parent folder."
+            )
+        jobs[record.name] = TemplateJob(record.name, record, settings)
     prints: dict[str, Fingerprint | None] = {}
     for path in sessions:
         session = load_session(path)
@@ -75,7 +95,8 @@ def record_templates(job: TemplateJob) -> Extraction:
 def summarise_templates(results: Mapping[str, Extraction]) -> pd.DataFrame:
     """Return a row per record: levels, rates, the use of its beats, edits, and QT against rate.
 
-    The QT slope is the Theil-Sen estimate over three or more levels, in ms per 10 bpm.
+    The counts of `FATES` add up to `beats`. The QT slope is the Theil-Sen estimate over three or
+    more levels, in ms per 10 bpm, with its 95 % interval.
     """
     from scipy.stats import theilslopes
 
@@ -83,8 +104,11 @@ def summarise_templates(results: Mapping[str, Extraction]) -> pd.DataFrame:
     for name, result in results.items():
         levels, status, edits = result.library.measures(), result.beats["status"], result.edits
         timed = levels.dropna(subset="qt_ms")
-        enough = len(timed) >= _FEWEST_LEVELS_FOR_SLOPE
-        slope = theilslopes(timed["qt_ms"], timed["heart_rate_bpm"]).slope if enough else np.nan
+        slope = low = high = np.nan
+        if len(timed) >= _FEWEST_LEVELS_FOR_SLOPE:
+            slope, _, low, high = theilslopes(timed["qt_ms"], timed["heart_rate_bpm"])
+        if len(timed) < _FEWEST_LEVELS_FOR_INTERVAL:
+            low = high = np.nan
         rows.append(
             {
                 "record": name,
@@ -93,10 +117,10 @@ def summarise_templates(results: Mapping[str, Extraction]) -> pd.DataFrame:
                 "lowest_bpm": levels["heart_rate_bpm"].iloc[0],
                 "highest_bpm": levels["heart_rate_bpm"].iloc[-1],
                 "beats": len(status),
-                "averaged": (status == "kept").sum(),
-                "ectopic": (status == "ectopic").sum(),
-                "outliers": (status == "outlier").sum(),
+                **{column: (status == fate).sum() for fate, column in FATES.items()},
                 "qt_slope_ms_per_10_bpm": 10 * slope,
+                "qt_slope_low": 10 * low,
+                "qt_slope_high": 10 * high,
                 "beats_added": len(edits.added),
                 "beats_removed": len(edits.removed),
                 "beats_dropped": len(edits.dropped),
