@@ -38,8 +38,13 @@ def apply_filter(signal: Any, fs: float, spec: Any) -> np.ndarray:
 
     Notes
     -----
-    Kijonka's FIR filters are Kaiser-window designs that meet the paper's ripple and attenuation,
+    Kijonka's FIR filters are Kaiser-window designs that meet the published ripple and attenuation,
     because the Parks-McClellan method does not converge for them.
+
+    References
+    ----------
+    Kijonka, Vavra, Penhaker and Kubicek (2024). Representative QRS loop of the VCG record
+    evaluation. Frontiers in Physiology 14, 1260074. https://doi.org/10.3389/fphys.2023.1260074
 
     Examples
     --------

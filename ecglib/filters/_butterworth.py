@@ -9,6 +9,7 @@ import numpy as np
 from ecglib._arrays import mirror
 
 _LONGEST_PAD_S = 300.0
+_LONGEST_REMEMBERED = 30_000  # samples; the kept kernels then take under 50 MB
 
 
 def butterworth(
@@ -25,7 +26,7 @@ def butterworth(
     settling_s = min((2 + order) / (highpass or lowpass or 1.0), _LONGEST_PAD_S)
     pad = math.ceil(settling_s * fs)
     if not causal and 1 < len(signal) <= 2 * pad:
-        return _by_cosine_transform(signal, highpass, lowpass, order, fs)
+        return _by_convolution(signal, highpass, lowpass, order, fs)
     sections = _sections(highpass, lowpass, order, fs)
 
     def one_pass(samples: np.ndarray, rest: np.ndarray) -> np.ndarray:
@@ -39,17 +40,32 @@ def butterworth(
     return one_pass(forward, forward[:pad].mean(axis=0))[::-1][pad:-pad]
 
 
-def _by_cosine_transform(
+def _by_convolution(
     signal: np.ndarray, highpass: float | None, lowpass: float | None, order: int, fs: float
 ) -> np.ndarray:
     """Run forwards and backwards over the endlessly mirrored signal, in one step.
 
-    That is a product with the squared gain in the cosine domain. It gives what the recursion
-    gives, and spares a short signal a padding many times its own length.
+    That signal is periodic, so one period of the response to a pulse in each is the whole kernel.
+    It gives what the recursion gives, and spares a short signal a padding many times its length.
     """
-    from scipy.fft import dct, idct
+    from scipy.fft import irfft, next_fast_len, rfft
 
-    warped = np.tan(np.linspace(0, np.pi / 2, len(signal)))
+    length = len(signal)
+    size = next_fast_len(3 * length - 2, real=True)
+    design = _kernel_spectrum if length <= _LONGEST_REMEMBERED else _kernel_spectrum.__wrapped__
+    spectrum = design(highpass, lowpass, order, fs, length, size)[:, None]
+    product = rfft(mirror(signal, length - 1), size, axis=0) * spectrum
+    return irfft(product, size, axis=0)[2 * length - 2 : 3 * length - 2].copy()
+
+
+@lru_cache(maxsize=64)
+def _kernel_spectrum(
+    highpass: float | None, lowpass: float | None, order: int, fs: float, length: int, size: int
+) -> np.ndarray:
+    """The period is often twice a prime (9,998 for 10 s at 500 Hz), where an FFT is slow."""
+    from scipy.fft import irfft, rfft
+
+    warped = np.tan(np.linspace(0, np.pi / 2, length))
     low, high = (math.tan(math.pi * (edge or 0) / fs) for edge in (highpass, lowpass))
     with np.errstate(divide="ignore", over="ignore"):
         if highpass and lowpass:
@@ -57,7 +73,9 @@ def _by_cosine_transform(
         else:
             distance = low / warped if highpass else warped / high
         squared_gain = 1 / (1 + distance ** (2 * order))
-    return idct(dct(signal, type=1, axis=0) * squared_gain[:, None], type=1, axis=0)
+    half = irfft(squared_gain)[:length]
+    half[-1] /= 2  # the kernel's two ends are one sample of the period
+    return rfft(np.r_[half[:0:-1], half], size)
 
 
 @lru_cache(maxsize=256)

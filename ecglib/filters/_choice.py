@@ -6,11 +6,13 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from ecglib._brief import Rows, brief
 from ecglib._checks import SelfChecked, checked
 from ecglib._documents import check_version
 from ecglib._files import write_text
+from ecglib._wording import count
 from ecglib.errors import EcgError, unknown
-from ecglib.filters._declaration import parse_filter
+from ecglib.filters._declaration import describe_filter, parse_filter
 from ecglib.leads import standard_name
 from ecglib.recording import POINTS
 
@@ -33,6 +35,7 @@ _ROWS: dict[str, tuple[Any, ...]] = {
 
 
 @checked
+@brief
 @dataclass(frozen=True, kw_only=True)
 class FilterChoice:
     """One filter for the whole waveform, and one for each lead and fiducial point.
@@ -77,6 +80,14 @@ class FilterChoice:
         for text in (self.delineator, self.database, *methods):
             if not isinstance(text, str):
                 raise EcgError(f"A delineator or database is given by name, not as {text!r}.")
+
+    def _rows(self) -> Rows:
+        yield "filter", describe_filter(self.filter)
+        yield "leads", ", ".join(self.leads) or "none"
+        yield "delineator", self.delineator
+        if self.database or self.chosen_on:
+            records = count(len(self.chosen_on), "record") if self.chosen_on else ""
+            yield "chosen on", " of ".join(part for part in (records, self.database) if part)
 
     def for_point(self, lead: str, point: str) -> Any:
         """Return a point's filter. An unlisted lead follows lead II; failing that, `filter`."""
@@ -131,7 +142,26 @@ def _checked_table(name: str, table: Any) -> dict[str, dict[str, Any]]:
 
 @checked
 def load_choice(path: str | os.PathLike[str]) -> FilterChoice:
-    """Read the ``choice.yml`` that the stage `filter_selection` writes."""
+    """Read the ``choice.yml`` that the stage `filter_selection` writes.
+
+    Parameters
+    ----------
+    path
+        The file, which may also come from `FilterChoice.save`.
+
+    Returns
+    -------
+    FilterChoice
+        The choice, which `apply_filter` and `ecglib.delineate` both accept.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     FilterChoice(filter="monitoring").save(f"{folder}/choice.yml")
+    ...     load_choice(f"{folder}/choice.yml").filter
+    'monitoring'
+    """
     from ecglib._yaml import read_yaml
 
     content = read_yaml(Path(path))
@@ -151,15 +181,26 @@ def load_choice(path: str | os.PathLike[str]) -> FilterChoice:
 
 
 def daniel_band(lowpass_hz: float, order: int) -> dict[str, Any]:
-    """Declare a member of the family that the thesis searches."""
+    """Declare a member of the family that Daniel (2023) searches."""
     return {"type": "butterworth", "highpass_hz": 0.5, "lowpass_hz": lowpass_hz, "order": order}
 
 
 def daniel_choice() -> FilterChoice:
     """Return the filter of each lead and fiducial point in Daniel (2023).
 
-    The thesis covers leads I, II and V1 to V6; any other lead follows lead II. It chose these
-    filters on LUDB, so their scores on LUDB are optimistic.
+    Daniel covers leads I, II and V1 to V6; any other lead follows lead II. The filters were
+    chosen on LUDB, so their scores on LUDB are optimistic. The R peaks of five leads use
+    ``biosppy``, which Daniel gives as 3 to 45 Hz; NeuroKit2 has changed it to 0.67 to 45 Hz.
+
+    Returns
+    -------
+    FilterChoice
+        The filters and delineators of Daniel's tables 3.10 to 3.17.
+
+    References
+    ----------
+    Daniel (2023). Validation of LoggerOne system's 5-lead ECG. Master's thesis, Universidade da
+    Beira Interior.
 
     Examples
     --------

@@ -27,7 +27,8 @@ _TYPES: dict[str, Any] = {
     "neurokit2": NeuroKit,
 }
 
-# Windows that the papers give in samples at 500 Hz are kept as times.
+# The built-in filters by name, each as its declaration. Windows that the papers give in
+# samples at 500 Hz are kept as times.
 PRESETS: Mapping[str, Any] = MappingProxyType(
     {
         "none": [],
@@ -37,6 +38,10 @@ PRESETS: Mapping[str, Any] = MappingProxyType(
         ],
         "monitoring": {"type": "butterworth", "highpass_hz": 0.5, "lowpass_hz": 40, "order": 2},
         "notch": {"type": "notch"},
+        "gentle": [
+            {"type": "butterworth", "highpass_hz": 0.4, "lowpass_hz": 100, "order": 4},
+            {"type": "notch"},
+        ],
         "daniel2023": {"type": "savitzky_golay", "window_ms": 34, "order": 4},
         "kijonka2024": [{"type": "fir", "highpass_hz": 1, "transition_hz": 0.5}, {"type": "notch"}],
         "kujala2023": [
@@ -92,6 +97,16 @@ def _parse_step(spec: Mapping[str, Any]) -> Step:
 def describe_filter(spec: Any) -> str:
     """Put a filter into words, for a methods section.
 
+    Parameters
+    ----------
+    spec
+        A filter, as `apply_filter` takes it.
+
+    Returns
+    -------
+    str
+        The design of each step, in order.
+
     Examples
     --------
     >>> describe_filter("kijonka2024")
@@ -113,5 +128,5 @@ class _Checked:
         return core_schema.no_info_after_validator_function(check, core_schema.any_schema())
 
 
+# A filter's declaration. As a notebook parameter's type, it is checked before the study runs.
 FilterSpec = Annotated[Any, _Checked()]
-"""A filter's declaration. As a notebook parameter's type, it is checked before the study runs."""

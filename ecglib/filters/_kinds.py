@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,21 @@ from ecglib.errors import EcgError, unknown
 from ecglib.filters._butterworth import butterworth
 from ecglib.filters._mains import subtract_mains
 
-NEUROKIT_METHODS = (
-    "neurokit",
-    "biosppy",
-    "pantompkins1985",
-    "hamilton2002",
-    "elgendi2010",
-    "engzeemod2012",
-)
+_NEUROKIT_DESIGNS = {
+    "neurokit": "zero-phase 0.5 Hz high-pass and 20 ms moving average",
+    "biosppy": "zero-phase 0.67–45 Hz FIR band-pass",
+    "pantompkins1985": "causal 5–15 Hz band-pass",
+    "hamilton2002": "causal 8–16 Hz band-pass",
+    "elgendi2010": "causal 8–20 Hz band-pass",
+    "engzeemod2012": "causal 48–52 Hz band-stop",
+}
+NEUROKIT_METHODS = tuple(_NEUROKIT_DESIGNS)
+_NEUROKIT_CAUSAL = {
+    "pantompkins1985": (1, (5, 15), "bandpass"),
+    "hamilton2002": (1, (8, 16), "bandpass"),
+    "elgendi2010": (2, (8, 20), "bandpass"),
+    "engzeemod2012": (4, (48, 52), "bandstop"),
+}
 MAX_ORDER = 80
 _PHASES = ("zero", "causal")
 _MOST_TAPS = 2_000_000
@@ -196,22 +204,40 @@ class NeuroKit:
             raise unknown("NeuroKit2 filter", self.method, NEUROKIT_METHODS)
 
     def __str__(self) -> str:
-        return f"NeuroKit2's {self.method} cleaning"
+        return f"NeuroKit2's {_NEUROKIT_DESIGNS[self.method]}"
 
     def __call__(self, signal: np.ndarray, fs: float) -> np.ndarray:
         if self.method == "engzeemod2012" and fs <= 104:  # a 48-52 Hz band-stop, out of reach
             return signal
         pad = max(0, math.ceil((_NEUROKIT_SHORTEST_S * fs - len(signal)) / 2))
-        clean = _biosppy if self.method == "biosppy" else self._through_neurokit
         try:
-            return clean(mirror(signal, pad), fs)[pad : pad + len(signal)]
+            return self._clean(mirror(signal, pad), fs)[pad : pad + len(signal)]
         except ValueError as error:
-            raise EcgError(f"{self} cannot run at {fs:g} Hz ({error}). Resample first.") from error
+            raise EcgError(
+                f"NeuroKit2's {self.method} cleaning cannot run at {fs:g} Hz ({error}). "
+                "Resample first."
+            ) from error
 
-    def _through_neurokit(self, signal: np.ndarray, fs: float) -> np.ndarray:
+    def _clean(self, signal: np.ndarray, fs: float) -> np.ndarray:
+        if self.method == "biosppy":
+            return _biosppy(signal, fs)
+        if self.method in _NEUROKIT_CAUSAL:
+            from scipy.signal import sosfilt
+
+            sections, state = _causal_design(self.method, fs)
+            return sosfilt(sections, signal, axis=0, zi=state[..., None] * signal.mean(axis=0))[0]
         from neurokit2 import ecg_clean
 
         return np.column_stack([ecg_clean(lead, fs, method=self.method) for lead in signal.T])
+
+
+@lru_cache(maxsize=32)
+def _causal_design(method: str, fs: float) -> tuple[np.ndarray, np.ndarray]:
+    """NeuroKit2 designs these anew for each lead, which takes far longer than filtering 10 s."""
+    from scipy.signal import butter, sosfilt_zi
+
+    sections = butter(*_NEUROKIT_CAUSAL[method], output="sos", fs=fs)
+    return sections, sosfilt_zi(sections)
 
 
 def _biosppy(signal: np.ndarray, fs: float) -> np.ndarray:

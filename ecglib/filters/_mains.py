@@ -21,8 +21,25 @@ def find_mains(signal: Any, fs: float) -> float | None:
     """Return the frequency of mains hum in Hz, or None if there is too little to remove.
 
     Hum counts when, in any lead, the highest spectral amplitude within 0.5 Hz of the mains exceeds
-    a fifth of the highest between 5 and 15 Hz (Kijonka et al. 2024, equation 3). Unlike the paper,
-    60 Hz is tried too. Beyond two minutes, the power of up to 16 evenly spread blocks is averaged.
+    a fifth of the highest between 5 and 15 Hz (Kijonka et al. 2024, equation 3). Here 60 Hz is
+    tried too. Beyond two minutes, the power of up to 16 evenly spread blocks is averaged.
+
+    Parameters
+    ----------
+    signal
+        1-D or samples x leads, in any unit, with NaN in gaps.
+    fs
+        Sampling rate in Hz.
+
+    Returns
+    -------
+    float or None
+        The frequency in Hz, within 0.5 Hz of 50 or 60.
+
+    References
+    ----------
+    Kijonka, Vavra, Penhaker and Kubicek (2024). Representative QRS loop of the VCG record
+    evaluation. Frontiers in Physiology 14, 1260074. https://doi.org/10.3389/fphys.2023.1260074
 
     Examples
     --------

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ecglib._brief import brief
 from ecglib._checks import check_fs, checked
 from ecglib.filters._apply import apply_filter, settle_notch
 from ecglib.filters._declaration import parse_filter
@@ -16,8 +17,19 @@ _SHOWN_S = 1.0
 _FLOOR_DB = -200.0
 
 
+@brief
 class ImpulseTest(NamedTuple):
-    """The outcome of `impulse_test`, and the output from a second before the pulse to one after."""
+    """The outcome of `impulse_test`.
+
+    Attributes
+    ----------
+    offset_mv, slope_mv_s
+        The largest offset and slope of the baseline, in mV and mV/s.
+    passed
+        Whether both are within their limits.
+    time_s, output_mv
+        The filter's output, from a second before the pulse to a second after it.
+    """
 
     offset_mv: float
     slope_mv_s: float
@@ -32,8 +44,23 @@ def frequency_response(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return frequencies in Hz, 0.01 Hz apart, and the filter's gain at each in dB.
 
-    An automatic notch is shown switched on, at `mains_hz`. For a non-linear filter of your own,
-    this is only the spectrum of its response to a single sample.
+    For a non-linear filter of your own, this is only the spectrum of its response to one sample.
+
+    Parameters
+    ----------
+    spec
+        A filter, as `apply_filter` takes it.
+    fs
+        Sampling rate in Hz.
+    mains_hz
+        The frequency in Hz at which an automatic notch is switched on.
+
+    Returns
+    -------
+    hz : numpy.ndarray
+        Frequencies from 0 to ``fs / 2``.
+    gain_db : numpy.ndarray
+        The gain at each, no lower than -200 dB.
 
     Examples
     --------
@@ -53,12 +80,26 @@ def impulse_test(spec: Any, fs: float, *, mains_hz: float = 50.0) -> ImpulseTest
 
     The offset and the slope (over 20 ms) are the largest beyond 20 ms either side of the pulse.
     The limits are 0.1 mV and 0.3 mV/s. They follow secondary accounts of IEC 60601-2-25, so
-    passing does not show conformance.
+    passing does not show conformance. The test is deterministic, so its result has no interval.
+
+    Parameters
+    ----------
+    spec
+        A filter, as `apply_filter` takes it.
+    fs
+        Sampling rate in Hz.
+    mains_hz
+        The frequency in Hz at which an automatic notch is switched on.
 
     Returns
     -------
     ImpulseTest
         With `offset_mv`, `slope_mv_s`, `passed`, and the trace as `time_s` and `output_mv`.
+
+    References
+    ----------
+    International Electrotechnical Commission (2011). IEC 60601-2-25: Particular requirements for
+    the basic safety and essential performance of electrocardiographs.
 
     Examples
     --------

@@ -33,3 +33,11 @@ def test_ringing_fails_on_slope_alone():
     test = impulse_test({"type": "butterworth", "lowpass_hz": 40, "order": 4}, 500)
     assert test.offset_mv < 0.1
     assert not test.passed
+
+
+def test_neurokits_biosppy_band_starts_at_0_67_hz_and_not_at_daniels_3_hz():
+    import neurokit2 as nk
+
+    hz, gain_db = frequency_response(lambda lead, fs: nk.ecg_clean(lead, fs, "biosppy"), 250)
+    # A window design halves the amplitude at its edges, and the filter makes two passes.
+    assert np.interp([0.67, 2, 45], hz, gain_db) == pytest.approx([-12, 0, -12], abs=1)
