@@ -5,15 +5,19 @@ import pandas as pd
 import pytest
 
 from ecglib import EcgError, Recording
+from ecglib._crashes import counting_calls
 from ecglib.beats._model_card import seen
 from ecglib.filters import FilterChoice
 from ecglib.io import Record, database_records
+from ecglib.noise import KINDS
 from ecglib.phantom import PhantomRecord
+from ecglib.stages import filter_selection as stage
 from ecglib.stages.filter_selection import (
     bench_filters,
     choose_filters,
     choose_overall,
     compare_choices,
+    judge_fidelity,
     least_loss_ms,
     measure_fidelity,
     named_noise,
@@ -26,6 +30,7 @@ from ecglib.stages.filter_selection import (
     training_note,
 )
 from ecglib.stages.filter_selection._per_record import Tally
+from ecglib.study._blocks import fill
 
 
 @dataclass(frozen=True)
@@ -159,7 +164,7 @@ def test_fidelity_of_filters_whose_effect_is_known():
         "none": "none",
         "half": lambda lead, fs: lead / 2,
         "notch": "notch",
-        "zero": {"type": "butterworth", "highpass_hz": 0.5, "order": 4},
+        "zero": [{"type": "butterworth", "highpass_hz": 0.5, "order": 4}, "notch"],
         "causal": {"type": "butterworth", "highpass_hz": 0.5, "order": 4, "phase": "causal"},
     }
     measured = measure_fidelity(heart(heart_rate=70), filters=filters, leads=["II", "V4"])
@@ -179,7 +184,7 @@ def test_recorded_noise_replaces_the_simulated_kind_of_its_name():
     options = {"filters": {"high": {"type": "butterworth", "highpass_hz": 1}}, "leads": ["II"]}
     simulated = measure_fidelity(heart(), **options)
     spiky = measure_fidelity(heart(), noise_records=named_noise([Spikes("bw")]), **options)
-    assert spiky["bw_removed"].item() < 20 < 95 < simulated["bw_removed"].item()
+    assert spiky["bw_removed"].item() < 85 < 95 < simulated["bw_removed"].item()
     with pytest.raises(EcgError, match="named one of"):
         named_noise([Spikes()])
 
@@ -190,3 +195,160 @@ def test_the_bench_reads_band_edges():
     assert table.loc[0, ["low_hz", "high_hz"]].tolist() == pytest.approx([0.5, 40], rel=0.02)
     assert table.loc[1, ["low_hz", "high_hz"]].isna().all()
     assert table["impulse_passed"].tolist() == [False, True]
+
+
+HIGH_PASS = {"type": "butterworth", "highpass_hz": 0.5, "order": 4}
+
+
+@pytest.mark.parametrize("source", ["simulated", "nstdb"])
+def test_each_noise_column_credits_only_a_filter_for_that_noise(source, request):
+    """With nstdb's bw, em and ma as they are, the high-pass removes most of the muscle noise."""
+    recorded = []
+    if source == "nstdb":
+        recorded = named_noise(database_records("nstdb", request.getfixturevalue("data_dir")))
+    filters = {
+        "high": HIGH_PASS,
+        "steep": {"type": "butterworth", "highpass_hz": 0.8, "order": 30},
+        "low": {"type": "butterworth", "lowpass_hz": 4, "order": 8},
+    }
+    options = {"filters": filters, "leads": ["II"], "noise_records": recorded}
+    measured = {name: measure_fidelity(heart(name), **options) for name in "abc"}
+    rows = summarise_fidelity(measured).set_index("filter")
+    assert rows.loc["high", "bw_removed"] > 85
+    assert rows.loc[["high", "steep"], ["ma_removed", "mains_removed"]].abs().max(axis=None) < 1
+    assert rows.loc[["high", "steep"], "em_removed"].abs().max() < 3
+    assert rows.loc["low", "ma_removed"] > 99
+    assert abs(rows.loc["low", "bw_removed"]) < 1
+
+
+def cohort(removed=None, **st_uv):
+    """Measurements with each filter's ST changes given as subjects x leads."""
+    tables = []
+    for name, changes in st_uv.items():
+        subjects = np.indices(changes.shape)[0].ravel().astype(str)
+        table = {"record": subjects, "subject": subjects, "filter": name, "fs": 500}
+        table |= {"st_change_uv": changes.ravel(), "r_change_percent": changes.ravel() / 100}
+        shares = {f"{kind}_removed": (removed or {}).get(name, 50.0) for kind in KINDS}
+        tables.append(pd.DataFrame(table | shares))
+    return {"all": pd.concat(tables)}
+
+
+def test_a_limit_is_judged_on_the_interval_and_only_a_pass_is_chosen():
+    sizes = np.random.default_rng(0).normal(size=(40, 8))
+    sizes /= np.quantile(np.abs(sizes), 0.95)
+    removed = {"safe": 30.0, "close": 60.0, "over": 70.0, "harsh": 90.0}
+    found = judge_fidelity(
+        cohort(removed, safe=10 * sizes, close=24 * sizes, over=26 * sizes, harsh=50 * sizes)
+    )
+    assert found.table["verdict"].tolist() == ["pass", "inconclusive", "inconclusive", "fail"]
+    assert (found.best, found.contender) == ("safe", "close")
+
+
+@pytest.mark.parametrize("shape", [(1, 200), (5, 2), (10, 12)])
+def test_many_alike_leads_of_few_subjects_pass_nothing(shape):
+    changes = np.random.default_rng(0).uniform(size=(shape[0], 1)) * np.ones(shape)
+    found = judge_fidelity(cohort(tiny=changes))
+    assert (found.table["verdict"].item(), found.best) == ("inconclusive", None)
+
+
+def test_the_interval_covers_the_true_percentile_when_leads_resemble_each_other():
+    random = np.random.default_rng(0)
+    draws = {
+        f"f{k}": 0.8 * random.normal(size=(50, 1)) + 0.6 * random.normal(size=(50, 8))
+        for k in range(120)
+    }
+    table = judge_fidelity(cohort(**draws)).table
+    assert np.isfinite(table["st_high"]).all()
+    assert ((table["st_low"] <= 1.96) & (table["st_high"] >= 1.96)).mean() > 0.9
+
+
+def tallies_with(losses_ms, names=("Baseline", "Search", "Thesis")):
+    """Ten hits a point, from a row of losses per subject. No P offset is ever detected."""
+    made = {}
+    for subject, row in enumerate(losses_ms):
+        sums = np.zeros((1, len(names), 9, 7))
+        sums[..., 0], sums[0, :, :, 5] = 10, 10 * np.array(row)[:, None]
+        sums[:, :, 2] = [0, 0, 10, 0, 0, 0, 0]
+        made[str(subject)] = Tally(str(subject), ("II",), names, sums)
+    return made
+
+
+def test_a_point_that_the_delineator_does_not_offer_is_not_charged():
+    tallies = tallies_with([[9, 7, 4], [9, 7, 4]])
+    overall = compare_choices(tallies, against="Thesis").query("point == 'all'")
+    assert overall["loss_ms"].tolist() == [9, 7, 4]
+    assert overall["gain_ms"].tolist()[:2] == [-5, -3]
+    assert least_loss_ms(summarise_scores(tallies)) == 4
+
+
+def test_a_crash_under_a_choice_is_named_in_words(monkeypatch):
+    monkeypatch.setattr("ecglib.waves._per_point_filters.at_beats", lambda *_: 1 / 0)
+    with counting_calls() as calls, pytest.raises(EcgError):
+        score_choices(Spikes(), choices=stage.rivals(FilterChoice(), "none"))
+    crashed = [name for name, tally in calls.items() if tally.cause]
+    assert len(crashed) == 3
+    assert "_" not in "".join(crashed)
+
+
+class Pages:
+    """Stands in for a chapter, and keeps what is written by its kind."""
+
+    seed = 0
+
+    def __init__(self):
+        self.said = {}
+
+    def __getattr__(self, kind):
+        def write(template, *_, **values):
+            text = template if kind in ("table", "figure", "value") else fill(template, values, str)
+            self.said[kind] = f"{self.said.get(kind, '')} {text}"
+
+        return write
+
+
+def test_the_users_filter_leads_and_no_pass_means_no_choice():
+    sizes = np.random.default_rng(0).normal(size=(4, 2))
+    found = judge_fidelity(cohort(kijonka2024=sizes, mine=100 + sizes))
+    filters, pages = {"kijonka2024": "kijonka2024", "mine": HIGH_PASS}, Pages()
+    stage.write_fidelity(pages, found, filters, draw=lambda *_: None)
+    stage.discuss_waveform(pages, found, bench_filters(filters, 125))
+    assert "the filter ‘mine’" in pages.said["headline"] and "fails" in pages.said["headline"]
+    assert "none was chosen" in pages.said["finding"]
+    assert "leaves the waveform unfiltered" in pages.said["text"]
+    assert "the Kijonka 2024 filter would be chosen" in pages.said["text"]
+
+
+@pytest.mark.parametrize(
+    ("losses_ms", "words"),
+    [
+        ([[9, 5, 5], [8, 5, 5], [9, 4, 4]], "helps on subjects"),
+        ([[5, 9, 5], [5, 8, 5], [4, 9, 4]], "did worse"),
+        ([[5, 9, 5], [9, 5, 5], [7, 7, 7]], "cannot tell"),
+        ([[5, 5, 5], [6, 6, 6]], "nothing that improves"),
+        ([[9, 5, 5]], "no interval"),
+    ],
+)
+def test_the_discussion_follows_the_interval_of_the_gain(losses_ms, words):
+    tallies, pages = tallies_with(losses_ms), Pages()
+    comparison = compare_choices(tallies)
+    stage.discuss_search(pages, FilterChoice(), summarise_scores(tallies), comparison, tallies)
+    assert words in pages.said["text"]
+    assert "nan" not in pages.said["text"]
+
+
+def test_a_noise_file_that_changed_is_read_again(tmp_path):
+    @dataclass(frozen=True)
+    class Tone(Spikes):
+        files = (tmp_path / "hz.txt",)
+
+        def read(self):
+            hz = float(self.files[0].read_text())
+            return Recording(np.sin(2 * np.pi * hz * np.arange(50_000) / 500), 500, ["noise"])
+
+    options = {"filters": {"low": {"type": "butterworth", "lowpass_hz": 40}}, "leads": ["II"]}
+    removed = []
+    for hz in ("10", "150"):
+        Tone.files[0].write_text(hz)
+        table = measure_fidelity(heart(), noise_records=[Tone("ma")], **options)
+        removed.append(table["ma_removed"].item())
+    assert removed == pytest.approx([0, 100], abs=2)

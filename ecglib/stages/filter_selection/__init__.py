@@ -11,6 +11,7 @@ __all__ = [
     "choose_filters",
     "choose_overall",
     "compare_choices",
+    "judge_fidelity",
     "least_loss_ms",
     "measure_fidelity",
     "named_noise",
@@ -31,18 +32,49 @@ if TYPE_CHECKING:
         least_loss_ms,
         summarise_scores,
     )
-    from ecglib.stages.filter_selection._excerpts import named_noise, split_records, training_note
+    from ecglib.stages.filter_selection._excerpts import (
+        example_lead,
+        named_noise,
+        split_records,
+        spread,
+        training_note,
+    )
     from ecglib.stages.filter_selection._fidelity import (
         bench_filters,
         choose_overall,
         measure_fidelity,
         summarise_fidelity,
     )
+    from ecglib.stages.filter_selection._parameter_types import (
+        Count,
+        Edges,
+        Filters,
+        Fraction,
+        Orders,
+        Positive,
+        Seconds,
+    )
     from ecglib.stages.filter_selection._per_record import (
         beat_candidates,
         point_candidates,
+        rivals,
         score_choices,
         score_filters,
     )
+    from ecglib.stages.filter_selection._report_search import (
+        discuss_search,
+        write_conclusion,
+        write_held_out,
+        write_search,
+        write_settings,
+        write_split,
+    )
+    from ecglib.stages.filter_selection._report_waveform import (
+        discuss_waveform,
+        write_bench,
+        write_fidelity,
+        write_waveform_data,
+    )
+    from ecglib.stages.filter_selection._verdicts import judge_fidelity
 else:
     __getattr__, __dir__ = front_door(__name__)

@@ -5,17 +5,20 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ecglib._checks import checked
 from ecglib.beats import trained_on
 from ecglib.errors import EcgError
+from ecglib.filters import FilterChoice, daniel_band
 from ecglib.io import Record
 from ecglib.leads import INDEPENDENT, standard_name
 from ecglib.noise import KINDS
-from ecglib.recording import Recording
-from ecglib.waves import as_array, labels_every_beat
+from ecglib.recording import POINTS, Recording
+from ecglib.waves import as_array, labels_every_beat, resolve_delineator, run_alone
 
 _MARGIN_S = 2.0
+_EXAMPLE_S = 10.0
 
 
 class Excerpt(NamedTuple):
@@ -80,8 +83,32 @@ def named_noise(records: Sequence[Record]) -> list[Record]:
     raise EcgError(f"A noise dataset needs a record named one of {', '.join(KINDS)}, as nstdb has.")
 
 
+def spread(records: Sequence[Record], most: int) -> list[Record]:
+    """Return at most `most` of the records, evenly spread over the list."""
+    size = min(most, len(records))
+    return [records[k * len(records) // size] for k in range(size)]
+
+
+def example_lead(record: Record) -> tuple[np.ndarray, float, pd.DataFrame]:
+    """Return ten seconds of one labelled lead for the walk-through, its rate and its labels.
+
+    It raises an error for a record on which the notebook's steps would fail or show nothing.
+    """
+    fs, excerpts = labelled_excerpt(record, None, _EXAMPLE_S)
+    samples, labels, _ = excerpts.get("II") or next(iter(excerpts.values()))
+    table = pd.DataFrame(labels, columns=list(POINTS))
+    whole = len(samples) >= _EXAMPLE_S / 2 * fs and np.isfinite(samples).all()
+    if not whole or len(table[["qrs_on", "r_peak", "qrs_off"]].dropna()) < 3:
+        raise EcgError(f"Record {record.name} lacks 5 s without gaps and with QRS labels.")
+    for spec in ("neurokit", daniel_band(27, 40)):
+        found = run_alone(resolve_delineator(FilterChoice(filter=spec)), samples, fs, None)
+        if np.isnan(found[:, POINTS.index("qrs_on")]).all():
+            raise EcgError(f"No QRS onset was found in record {record.name}.")
+    return samples, fs, table
+
+
 def pick_leads(recording: Recording, leads: Sequence[str] | None) -> Recording:
-    """Keep those of `leads` that exist. None stands for the thesis's eight, or failing that all."""
+    """Keep those of `leads` that exist. None stands for Daniel's eight, or failing that all."""
     wanted = INDEPENDENT if leads is None else dict.fromkeys(map(standard_name, leads))
     present = [lead for lead in wanted if lead in recording.leads]
     if not present and leads is not None:

@@ -28,7 +28,12 @@ _SHORTEST_S = 4.0
 _EDGE_S = 1.0
 _HALF_POWER_DB = -3.0103
 _TIE_PERCENT = 0.05
+# Each kind of noise is cut to its own band, or a high-pass would get credit for all of them: in
+# nstdb, 87 % of the power of `ma` and 61 % of that of `em` is wander, below 1 Hz.
+_OWN_BAND = {"bw": {"lowpass_hz": 1}, "ma": {"highpass_hz": 5}, "em": {"highpass_hz": 1}}
+_BAND_ORDER = 8
 _REMOVED = [f"{kind}_removed" for kind in KINDS]
+_last_read: dict[str, tuple[Record, list[tuple[int, int]], Recording]] = {}
 
 
 class Bench(NamedTuple):
@@ -86,6 +91,8 @@ def measure_fidelity(
         unfiltered, at the same points, as medians over beats. ``<kind>_removed`` is the percentage
         of the power of added noise that the filter takes away, measured in the first lead. Noise
         comes from the one of `noise_records` that has the kind's name, or else is simulated.
+        Wander is first cut to below 1 Hz, electrode motion to above 1 Hz, and muscle noise to
+        above 5 Hz.
     """
     recording = pick_leads(record.read(), leads).crop(0, duration_s)
     signal, fs = recording.signal, recording.fs
@@ -105,11 +112,8 @@ def measure_fidelity(
 
     tables = []
     for name, spec in filters.items():
-        filtered = apply_filter(signal, fs, spec)
-        st_after, r_after = _st_and_r(filtered, points, fs)
-        table = pd.DataFrame(
-            {"record": record.name, "fs": fs, "filter": name, "lead": recording.leads}
-        )
+        st_after, r_after = _st_and_r(apply_filter(signal, fs, spec), points, fs)
+        table = {"record": record.name, "fs": fs, "filter": name, "lead": recording.leads}
         table["st_change_uv"] = (st_after - st_before).median() * (
             1000 if recording.calibrated else np.nan
         )
@@ -120,8 +124,8 @@ def measure_fidelity(
             left = apply_filter(signal[:, first] + noise, fs, spec) - alone
             known = np.isfinite(left[inner])
             kept = left[inner][known].var() / noise[inner][known].var() if known.any() else np.nan
-            table[column] = np.where(table.index == first, 100 * (1 - kept), np.nan)
-        tables.append(table)
+            table[column] = np.where(st_after.columns == first, 100 * (1 - kept), np.nan)
+        tables.append(pd.DataFrame(table | {"subject": record.subject}))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -134,6 +138,18 @@ def _st_and_r(
     return pd.DataFrame(st), pd.DataFrame(r)
 
 
+def _read_noise(record: Record) -> Recording:
+    """Read each kind's record once while its files stay as they are, and not once for each ECG."""
+    if not record.files:
+        return record.read()
+    state = [
+        (file.stat().st_mtime_ns, file.stat().st_size) for file in record.files if file.exists()
+    ]
+    if (last := _last_read.get(record.name)) is None or last[:2] != (record, state):
+        last = _last_read[record.name] = record, state, record.read()
+    return last[2]
+
+
 def _noises(
     recording: Recording, noise_records: Sequence[Record], mains_hz: float, seed: int
 ) -> np.ndarray:
@@ -141,11 +157,14 @@ def _noises(
     length, fs, columns = len(recording.signal), recording.fs, []
     for kind in KINDS:
         if kind in sources:
-            source = sources[kind].read()
+            source = _read_noise(sources[kind])
             start_s = np.random.default_rng(seed).uniform(0, source.duration_s)
-            columns.append(recorded_noise(source, length, fs, start_s=start_s))
+            noise = recorded_noise(source, length, fs, start_s=start_s)
         else:
-            columns.append(synthetic_noise(kind, length, fs, seed=seed, mains_hz=mains_hz))
+            noise = synthetic_noise(kind, length, fs, seed=seed, mains_hz=mains_hz)
+        if band := _OWN_BAND.get(kind):
+            noise = apply_filter(noise, fs, {"type": "butterworth", "order": _BAND_ORDER, **band})
+        columns.append(noise)
     return np.hstack(columns)
 
 
@@ -171,6 +190,7 @@ def choose_overall(
 ) -> str | None:
     """Name the filter that removes most noise within both limits, or None if none keeps them.
 
+    This goes by the estimates; `judge_fidelity` goes by their confidence intervals.
     A limit that could not be measured, such as ST in uncalibrated records, is not kept.
     """
     within = summary[(summary["st_uv"] <= st_limit_uv) & (summary["r_percent"] <= r_limit_percent)]

@@ -1,7 +1,7 @@
 """Delineate one record under many filters, and tally the errors."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,10 @@ import numpy as np
 from ecglib._arrays import bridge_gaps
 from ecglib._checks import checked
 from ecglib._crashes import counted
+from ecglib._wording import method_name
 from ecglib.errors import EcgError
 from ecglib.filters import NEUROKIT_METHODS as NEUROKIT_FILTERS
-from ecglib.filters import FilterChoice, apply_filter, daniel_band, parse_filter
+from ecglib.filters import FilterChoice, apply_filter, daniel_band, daniel_choice, parse_filter
 from ecglib.io import Record
 from ecglib.recording import POINTS
 from ecglib.stages.filter_selection._excerpts import labelled_excerpt
@@ -27,6 +28,7 @@ from ecglib.waves import (
 
 WINDOW_MS = 150.0
 SUMS = ("tp", "fp", "fn", "total_ms", "squares", "absolute_ms", "crashes")
+BASELINE, SEARCH, DANIEL = "Baseline", "Search", "Thesis"  # as the saved tables name them
 _NO_BEATS = np.empty((0, len(POINTS)))
 
 
@@ -106,6 +108,13 @@ def score_filters(
     return _tally(record, candidates, run, leads, duration_s)
 
 
+def rivals(choice: FilterChoice, baseline: Any) -> dict[str, FilterChoice]:
+    """Return the baseline, the search's choice, and Daniel's if it is for the same delineator."""
+    both = {BASELINE: FilterChoice(filter=baseline, delineator=choice.delineator), SEARCH: choice}
+    daniel = daniel_choice()
+    return both | ({DANIEL: daniel} if choice.delineator == daniel.delineator else {})
+
+
 @checked
 def score_choices(
     record: Record,
@@ -115,11 +124,16 @@ def score_choices(
     duration_s: float = 10.0,
 ) -> Tally:
     """Score whole choices of filters on a record, by the route that `ecglib.delineate` takes."""
+    methods = {}
+    for name, choice in choices.items():  # a crash is reported under the method's label
+        label = f"{method_name(choice.delineator)} with the {name.lower()} filters"
+        label = "daniel2023" if choice == daniel_choice() else label
+        methods[name] = replace(resolve_delineator(choice), label=label)
 
-    def run(samples: np.ndarray, fs: float, lead: str, choice: FilterChoice) -> np.ndarray:
-        return run_alone(resolve_delineator(choice), samples, fs, lead)
+    def run(samples: np.ndarray, fs: float, lead: str, method: Any) -> np.ndarray:
+        return run_alone(method, samples, fs, lead)
 
-    return _tally(record, choices, run, leads, duration_s)
+    return _tally(record, methods, run, leads, duration_s)
 
 
 def _tally(
