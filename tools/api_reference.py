@@ -168,7 +168,7 @@ def gaps(thing: Any, *, in_full: bool = True, example: bool = True) -> Iterator[
     if not any(doc["Summary"]):
         yield "no summary"
     if private := [name for name, line in imports.items() if not line]:
-        yield f"its example uses {', '.join(private)}, which a user cannot import"
+        yield f"its example uses {', '.join(private)}, which no package exports"
     if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, BaseException)):
         return
     taken = inspect.signature(thing).parameters
@@ -302,7 +302,8 @@ class _Page:
             elif prose:
                 yield self.inline(re.sub("::$", ":", prose))
             if example:
-                shown = re.sub(r" *# doctest:.*|<BLANKLINE>", "", textwrap.dedent(example))
+                shown = re.sub(r"doctest: \+SKIP", "not run", textwrap.dedent(example))
+                shown = re.sub(r" *# doctest:.*|<BLANKLINE>", "", shown)
                 yield "\n".join(["```pycon", *self.imports, shown, "```"])
                 self.imports = []
 

@@ -80,7 +80,7 @@ def read(
     decimal
         ``.`` or ``,``, for a text file that leaves the decimal mark open.
     start_s, stop_s
-        The window to read. Of a WFDB or EDF file, nothing else is loaded.
+        The window to read. Of a WFDB, EDF or WAV file, nothing else is loaded.
 
     Returns
     -------

@@ -98,9 +98,10 @@ class Record(ABC):
         return np.empty((0, 2), dtype=int)
 
     def waves(self) -> pd.DataFrame | None:
-        """Reference waves, or None: a row per beat and lead, as columns `lead` and `POINTS`.
+        """Reference waves, or None: a row per beat and lead, with `lead` and the nine points.
 
-        Points are float samples, NaN where unlabelled. An empty `lead` means all leads together.
+        The points, `p_on` to `t_off`, are float samples and NaN where unlabelled. An empty `lead`
+        means all leads together.
         """
         return None
 
