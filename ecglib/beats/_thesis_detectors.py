@@ -13,6 +13,10 @@ _POLARITIES = ("auto", "positive", "negative")
 _BLOCK_S = 2.0  # holds a beat at any rate above 30 bpm
 _HEIGHT_SHARE = 0.3
 _PROMINENCE_SHARE = 0.4
+_DISTANCE_MS = 250.0
+# These two gave the highest gross F1 on the set DS1 of MIT-BIH (de Chazal et al. 2004).
+_RR_SHARE = 0.7
+_LONGEST_DISTANCE_S = 0.34
 
 _WAVELET_FS = 360.0
 _ENERGY_SHARE = 0.1
@@ -34,14 +38,15 @@ def find_r_peaks(
     *,
     min_height: float | None = None,
     min_prominence: float | None = None,
-    min_distance_ms: float = 250.0,
+    min_distance_ms: float = _DISTANCE_MS,
+    min_distance_rr: float | None = None,
     max_width_ms: float = 100.0,
     polarity: str = "auto",
     clean: bool = True,
 ) -> np.ndarray:
     """Find R peaks as local maxima, as Kujala (2023, section 4.2.1) does.
 
-    The thesis tuned these settings for each record and does not print them. The defaults, which
+    Kujala tuned these settings for each record and does not print them. The defaults, which
     make the detector ``kujala2023``, are one rule for all records: they follow the typical peak,
     the median of the maxima of 2 s blocks.
 
@@ -55,10 +60,15 @@ def find_r_peaks(
         In mV. None means 0.3 and 0.4 of the typical peak.
     min_distance_ms
         Of two peaks that are nearer than this, the lower is dropped.
+    min_distance_rr
+        The lower is also dropped if they are nearer than this share (0 to 1) of the intervals on
+        both sides of them, and nearer than 340 ms. That removes a T wave at a slow rate, and keeps
+        every beat of a fast run. None means 0.7, unless `min_distance_ms` is changed from 250:
+        that distance then holds alone, as it does with 0.
     max_width_ms
         The largest width at half height. It tells R waves from P and T waves.
     polarity
-        ``positive``, as in the thesis; ``negative``; or ``auto``, which is negative if the typical
+        ``positive``, as Kujala has it; ``negative``; or ``auto``, which is negative if the typical
         trough is more than twice as deep as the typical peak is high.
     clean
         Whether to apply the filter preset ``kujala2023`` first.
@@ -72,6 +82,11 @@ def find_r_peaks(
     --------
     >>> find_r_peaks(np.tile(np.bartlett(501) ** 40, 3), 500, clean=False).tolist()
     [250, 751, 1252]
+
+    References
+    ----------
+    Kujala (2023). Extracting heart rate dependent electrocardiogram templates for a body emulator
+    environment. Master's thesis, University of Oulu, section 4.2.1.
     """
     from scipy.signal import find_peaks, peak_widths
 
@@ -82,6 +97,9 @@ def find_r_peaks(
         raise unknown("polarity", polarity, _POLARITIES)
     _check_settings(min_distance_ms=min_distance_ms, max_width_ms=max_width_ms)
     _check_settings(min_height=min_height or 0, min_prominence=min_prominence or 0)
+    if min_distance_rr is None:
+        min_distance_rr = _RR_SHARE if min_distance_ms == _DISTANCE_MS else 0
+    check_number("min_distance_rr", min_distance_rr, 0, 1)
     found = [np.empty(0, dtype=np.int64)]
     for start, stretch in live_stretches(leads[:, 0], fs):
         lead = apply_filter(stretch, fs, "kujala2023") if clean else stretch
@@ -102,11 +120,20 @@ def find_r_peaks(
         narrow = peaks[widths <= max_width_ms * fs / 1000]
         candidates = np.zeros_like(lead)
         candidates[narrow] = lead[narrow]
-        found.append(
-            start + find_peaks(candidates, distance=max(1, min_distance_ms * fs / 1000))[0]
-        )
+        peaks = find_peaks(candidates, distance=max(1, min_distance_ms * fs / 1000))[0]
+        found.append(start + _without_crowded(peaks, lead, fs, min_distance_rr))
     beats = np.concatenate(found)
     return beats[on_signal(beats, leads[:, 0], fs)]
+
+
+def _without_crowded(peaks: np.ndarray, lead: np.ndarray, fs: float, share: float) -> np.ndarray:
+    """Drop the lower of two peaks whose distance is short beside the intervals around them."""
+    if len(peaks) < 3:
+        return peaks
+    rr = np.diff(peaks)
+    beside = np.minimum(np.r_[np.inf, rr[:-1]], np.r_[rr[1:], np.inf])
+    first = np.flatnonzero(rr < np.minimum(share * beside, _LONGEST_DISTANCE_S * fs))
+    return np.delete(peaks, first + (lead[peaks[first + 1]] <= lead[peaks[first]]))
 
 
 def wavelet_db6(lead: np.ndarray, fs: float) -> np.ndarray:

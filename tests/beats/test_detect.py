@@ -184,3 +184,35 @@ def test_each_setting_of_the_peak_finder_acts():
     assert peaks(polarity="negative") == []
     with pytest.raises(EcgError, match="max_width_ms"):
         peaks(max_width_ms=-1)
+
+
+def spikes(times_s, heights, fs=FS):
+    t = np.arange(round((max(times_s) + 1) * fs)) / fs
+    return sum(
+        h * np.exp(-(((t - at) / 0.015) ** 2)) for at, h in zip(times_s, heights, strict=True)
+    )
+
+
+def test_the_peak_finders_distance_drops_t_waves_and_keeps_a_fast_run():
+    slow = np.r_[1:9, 12:20].astype(float)
+    run = 9 + 0.28 * np.arange(8)  # 214 bpm, so nearer to each other than the T waves are
+    r_peaks, t_waves = np.r_[slow, run], slow + 0.32
+    signal = spikes([*r_peaks, *t_waves], [1] * len(r_peaks) + [0.6] * len(t_waves))
+
+    def found(**settings):
+        return (beats.find_r_peaks(signal, FS, clean=False, **settings) / FS).tolist()
+
+    assert (
+        found() == found(min_distance_ms=200, min_distance_rr=0.7) == pytest.approx(sorted(r_peaks))
+    )
+    every = pytest.approx(sorted([*r_peaks, *t_waves]))
+    assert found(min_distance_rr=0) == every and found(min_distance_ms=200) == every
+    with pytest.raises(EcgError, match="min_distance_rr"):
+        found(min_distance_rr=360)
+
+
+@pytest.mark.parametrize(("bpm", "species", "fs"), [(200, "human", 250), (140, "mouse", 3250)])
+def test_the_peak_finder_follows_fast_hearts(bpm, species, fs):
+    simulation = phantom.simulate(heart_rate=bpm, duration=10, fs=fs / beats.time_scale(species))
+    found = detect_beats(simulation.recording.lead("II"), fs, "kujala2023", species=species)
+    assert beats.score_beats(simulation.truth["r_peak"], found, fs, window_ms=20).f1 == 100
