@@ -86,7 +86,14 @@ if TYPE_CHECKING:
         rates,
         score_beats,
     )
-    from ecglib.beats._species import HUMAN, SPECIES, Species, time_scale, warn_if_too_fast
+    from ecglib.beats._species import (
+        HUMAN,
+        LOWEST_FS,
+        SPECIES,
+        Species,
+        time_scale,
+        warn_if_too_fast,
+    )
     from ecglib.beats._thesis_detectors import find_r_peaks
     from ecglib.beats._type_scoring import (
         TABLE_CLASSES,

@@ -64,6 +64,18 @@ def resolve_detector(method: MethodLike) -> Method:
 def detector_citations(detectors: Iterable[MethodLike]) -> list[str]:
     """Return the bibliography keys of these detectors, for `Chapter.cite`.
 
+    Parameters
+    ----------
+    detectors
+        Names or functions, as `detect_beats` takes them. Your own have no keys.
+
+    Returns
+    -------
+    list of str
+        Each key once, in the detectors' order.
+
+    Examples
+    --------
     >>> detector_citations(["pantompkins1985", "mine:detect"])
     ['pan1985', 'makowski2021']
     """

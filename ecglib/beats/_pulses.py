@@ -34,8 +34,11 @@ def detect_pulses(signal: np.ndarray, fs: float) -> np.ndarray:
 
     References
     ----------
-    Elgendi et al. (2013), PLoS ONE 8(10), e76585. Makowski et al. (2021), Behavior Research
-    Methods 53, 1689-1696.
+    Elgendi et al. (2013). Systolic peak detection in acceleration photoplethysmograms measured from
+    emergency responders in tropical conditions. PLoS ONE 8(10), e76585.
+
+    Makowski et al. (2021). NeuroKit2: a Python toolbox for neurophysiological signal processing.
+    Behavior Research Methods 53, 1689-1696.
 
     Examples
     --------

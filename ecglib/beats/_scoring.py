@@ -1,13 +1,14 @@
 """Match detections one to one with reference beats, and score a record."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ecglib._arrays import ratio, touches
+from ecglib._brief import Rows, brief
 from ecglib._checks import as_floats, check_fs, check_number, checked
 from ecglib.errors import EcgError
 
@@ -43,6 +44,11 @@ def match_beats(
     --------
     >>> match_beats([96, 160], [128, 185], 250)
     (array([0, 1]), array([0, 1]))
+
+    References
+    ----------
+    Association for the Advancement of Medical Instrumentation (2012). ANSI/AAMI EC57: Testing and
+    reporting performance results of cardiac rhythm and ST segment measurement algorithms.
     """
     if window_ms != np.inf:
         check_number("window_ms", window_ms, 0, exclusive=True)
@@ -101,6 +107,7 @@ def moments(count: Any, total: Any, squares: Any) -> tuple[Any, Any]:
 
 
 @checked
+@brief
 @dataclass(frozen=True, eq=False)
 class BeatScore:
     """How one detector did on one record. Rates are in percent, and NaN where undefined.
@@ -115,15 +122,25 @@ class BeatScore:
         Sample positions of the missed beats and of the false detections.
     by_class
         (beats, missed) for the classes N, S, V, F and Q; empty if no symbols were given.
+    se, ppv, f1, error_rate
+        Sensitivity, positive predictive value, F1, and errors per reference beat.
+
+    Examples
+    --------
+    >>> score_beats([100, 400, 700, 1000], [102, 400, 699], 360).se
+    75.0
     """
 
     tp: int
     fp: int
     fn: int
-    errors_ms: np.ndarray = field(repr=False)
-    missed: np.ndarray = field(repr=False)
-    false: np.ndarray = field(repr=False)
-    by_class: dict[str, tuple[int, int]] = field(repr=False)
+    errors_ms: np.ndarray
+    missed: np.ndarray
+    false: np.ndarray
+    by_class: dict[str, tuple[int, int]]
+
+    def _rows(self) -> Rows:
+        return [(name, getattr(self, name)) for name in ("tp", "fp", "fn", "se", "ppv", "f1")]
 
     def _rate(self, name: str) -> float:
         return float(rates(self.tp, self.fp, self.fn)[name])
@@ -178,10 +195,26 @@ def score_beats(
         The (start, stop) samples of stretches where nothing counts, such as ventricular flutter.
         A pair that straddles an edge goes where its reference beat is.
 
+    Returns
+    -------
+    BeatScore
+        The counts, the rates in percent, and the positions of the errors.
+
     Examples
     --------
     >>> score_beats([100, 400, 700], [102, 550, 699], 360)
-    BeatScore(tp=2, fp=1, fn=1)
+    BeatScore
+      tp   2
+      fp   1
+      fn   1
+      se   66.67
+      ppv  66.67
+      f1   66.67
+
+    References
+    ----------
+    Association for the Advancement of Medical Instrumentation (2012). ANSI/AAMI EC57: Testing and
+    reporting performance results of cardiac rhythm and ST segment measurement algorithms.
     """
     fs = check_fs(fs)
     truth, classes = as_labels(reference)
@@ -238,8 +271,8 @@ def poincare_deviation(beats: Any, fs: float, *, gaps: Any = None) -> float:
     """Return the RMS distance of a Poincaré plot from its diagonal, in ms.
 
     It needs no labels: missed and false beats raise it, but so does an irregular rhythm. As in
-    Mellestrand (2017, A.2), a beat's length is half the time between its two neighbours. The
-    thesis names the RMS but prints the formula of the mean distance; this is the RMS.
+    Mellestrand (2017, A.2), a beat's length is half the time between its two neighbours.
+    Mellestrand names the RMS but prints the formula of the mean distance; this is the RMS.
 
     Parameters
     ----------
@@ -250,10 +283,19 @@ def poincare_deviation(beats: Any, fs: float, *, gaps: Any = None) -> float:
     gaps
         The (start, stop) samples of gaps in the signal. Intervals across them are left out.
 
+    Returns
+    -------
+    float
+        The deviation in ms.
+
     Examples
     --------
     >>> poincare_deviation([0, 500, 1000, 1500, 2000], 500)
     0.0
+
+    References
+    ----------
+    Mellestrand (2017). Simulation of 12 lead ECG. Master's thesis, University of Stavanger.
     """
     positions = np.sort(as_positions(beats, "beats"))
     rr_ms = np.diff(positions) * 1000 / check_fs(fs)

@@ -67,6 +67,7 @@ def classify_beats(signal: Any, fs: float, beats: Any, *, species: Species = HUM
     ----------
     de Chazal, O'Dwyer and Reilly (2004). Automatic classification of heartbeats using ECG
     morphology and heartbeat interval features. IEEE Trans Biomed Eng 51, 1196-1206.
+    doi:10.1109/TBME.2004.827359
     """
     leads, rate = check_ecg(signal, fs)
     scale = time_scale(species)

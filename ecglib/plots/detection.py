@@ -1,26 +1,49 @@
 """Figures of the stage `detector_scoring`."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from ecglib._checks import checked
+from ecglib._wording import method_name
+from ecglib.beats import BeatScore, as_labels
 from ecglib.plots._style import BLACK, BLUE, GREY, ORANGE, VERMILION, new_figure
+from ecglib.recording import Recording
 from ecglib.stages.detector_scoring import ErrorStrip
 
-__all__ = ["error_strips", "heat_map", "poincare_deviations", "ranking"]
+__all__ = ["error_strips", "heat_map", "marked_beats", "poincare_deviations", "ranking"]
 
 _MOST_RECORDS = 50
 
 
 @checked
 def ranking(table: pd.DataFrame) -> Figure:
-    """Draw the gross F1 and error rate, with their intervals, from `DetectorComparison.ranking`."""
-    figure, (left, right) = new_figure(1, 2, height_in=0.8 + 0.22 * len(table), sharey=True)
+    """Draw each detector's gross F1 and error rate, with their intervals.
+
+    Parameters
+    ----------
+    table
+        The result of `DetectorComparison.ranking`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from ecglib.phantom import PhantomRecord
+    >>> from ecglib.stages.detector_scoring import DetectorComparison, run_detectors
+    >>> record = PhantomRecord("bigeminy", {"rhythm": "bigeminy"})
+    >>> comparison = DetectorComparison([run_detectors(record, detectors=["kujala2023"])])
+    >>> figure = ranking(comparison.ranking())
+    """
+    figure, (left, right) = new_figure(1, 2, height_in=0.7 + 0.18 * len(table), sharey=True)
     rows = np.arange(len(table))
     for axes, name in ((left, "f1"), (right, "error_rate")):
         axes.hlines(rows, table[f"{name}_low"], table[f"{name}_high"], color=BLUE, clip_on=False)
@@ -28,7 +51,7 @@ def ranking(table: pd.DataFrame) -> Figure:
         axes.grid(axis="x")
         axes.set_axisbelow(True)
     marks = np.where(table["trained_on"] > 0, " *", "")
-    left.set_yticks(rows, table["detector"] + marks)
+    left.set_yticks(rows, table["detector"].map(method_name) + marks)
     left.set(xlabel="Gross F1 (%)", ylim=(len(table) - 0.5, -0.5))
     left.set_xlim(min(left.get_xlim()[0], 99.9), 100)
     left.ticklabel_format(axis="x", useOffset=False)
@@ -43,9 +66,27 @@ def ranking(table: pd.DataFrame) -> Figure:
 
 @checked
 def heat_map(scores: pd.DataFrame, detectors: Sequence[str]) -> Figure:
-    """Draw the errors of each record and detector, from `DetectorComparison.per_record`.
+    """Draw the errors of each record and detector.
 
-    Of more than 50 records, those with the highest mean error rate are drawn.
+    Parameters
+    ----------
+    scores
+        The result of `DetectorComparison.per_record`. Of more than 50 records, those with the
+        highest mean error rate are drawn.
+    detectors
+        The columns, from left to right.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from ecglib.phantom import PhantomRecord
+    >>> from ecglib.stages.detector_scoring import DetectorComparison, run_detectors
+    >>> record = PhantomRecord("bigeminy", {"rhythm": "bigeminy"})
+    >>> comparison = DetectorComparison([run_detectors(record, detectors=["kujala2023"])])
+    >>> figure = heat_map(comparison.per_record(), comparison.detectors)
     """
     scores = scores.assign(errors=scores["fp"] + scores["fn"])
     by_record = scores.groupby("record", sort=False)
@@ -55,7 +96,7 @@ def heat_map(scores: pd.DataFrame, detectors: Sequence[str]) -> Figure:
         scores.pivot(index="record", columns="detector", values=name).loc[records, list(detectors)]
         for name in ("error_rate", "errors")
     )
-    figure, axes = new_figure(height_in=max(2.2, 1.1 + 0.14 * len(records)))
+    figure, axes = new_figure(height_in=max(2.2, 1.1 + 0.125 * len(records)))
     scale = SymLogNorm(linthresh=0.1, linscale=0.5, vmin=0, vmax=100)
     mesh = axes.pcolormesh(rate, norm=scale, cmap="YlOrBr", edgecolors="white", linewidth=0.4)
     for row, column in np.argwhere(errors.to_numpy() > 0):
@@ -63,9 +104,10 @@ def heat_map(scores: pd.DataFrame, detectors: Sequence[str]) -> Figure:
         count = f"{errors.iat[row, column]:,}"
         text = axes.text(column + 0.5, row + 0.55, count, ha="center", va="center", size=6.5, c=ink)
         text.set_in_layout(False)
+    names = [method_name(detector) for detector in detectors]
     seen = by_record["seen_by_default"].any()
     axes.set_yticks(np.arange(len(records)) + 0.5, [r + " *" * bool(seen[r]) for r in records])
-    axes.set_xticks(np.arange(len(detectors)) + 0.5, list(detectors), rotation=35, ha="right")
+    axes.set_xticks(np.arange(len(detectors)) + 0.5, names, rotation=35, ha="right")
     axes.tick_params(length=0)
     axes.invert_yaxis()
     axes.set_ylabel("Record")
@@ -77,53 +119,124 @@ def heat_map(scores: pd.DataFrame, detectors: Sequence[str]) -> Figure:
 
 @checked
 def error_strips(strips: Sequence[ErrorStrip]) -> Figure:
-    """Draw the strips of `DetectorComparison.worst_errors`, with every beat marked."""
-    figure, panels = new_figure(len(strips), height_in=0.6 + 1.3 * len(strips), squeeze=False)
+    """Draw stretches of signal with every beat and every error marked.
+
+    Parameters
+    ----------
+    strips
+        The result of `DetectorComparison.worst_errors`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from ecglib.phantom import PhantomRecord
+    >>> from ecglib.stages.detector_scoring import DetectorComparison, run_detectors
+    >>> record = PhantomRecord("bigeminy", {"rhythm": "bigeminy"})
+    >>> comparison = DetectorComparison([run_detectors(record, detectors=["kujala2023"])])
+    >>> figure = error_strips(comparison.worst_errors())
+    """
+    figure, panels = new_figure(len(strips), height_in=0.6 + 1.2 * len(strips), squeeze=False)
     for axes, strip in zip(panels[:, 0], strips, strict=True):
-        times = (strip.start + np.arange(len(strip.signal))) / strip.fs
-        axes.plot(times, strip.signal, color=BLACK, linewidth=0.6)
-        low, high = axes.get_ylim()
-        marks = (
-            (
-                "reference beat",
-                np.setdiff1d(np.rint(strip.reference), strip.missed),
-                0.95,
-                "v",
-                GREY,
-            ),
-            ("missed beat", strip.missed, 0.95, "o", VERMILION),
-            ("detection", np.setdiff1d(strip.detected, strip.false), 0.05, "^", BLUE),
-            ("false detection", strip.false, 0.05, "X", ORANGE),
-        )
-        for label, positions, height, marker, colour in marks:
-            axes.plot(
-                (strip.start + positions) / strip.fs,
-                np.full(len(positions), height),
-                marker,
-                color=colour,
-                label=label,
-                markersize=5,
-                transform=axes.get_xaxis_transform(),
-            )
-        margin = 0.1 * (high - low)
-        axes.set(xlim=(times[0], times[-1]), ylim=(low - margin, high + margin))
-        axes.set_ylabel(f"{strip.lead} ({'mV' if strip.calibrated else 'uncalibrated'})")
-        axes.ticklabel_format(axis="x", useOffset=False)
+        _draw_strip(axes, strip)
         counts = f"{len(strip.missed)} missed, {len(strip.false)} false"
-        axes.set_title(f"{strip.detector} on record {strip.record}: {counts}", loc="left")
+        title = f"{method_name(strip.detector)} on record {strip.record}: {counts}"
+        axes.set_title(title, loc="left")
     axes.set_xlabel("Time in the record (s)")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
 
 
 @checked
+def marked_beats(
+    recording: Recording, reference: Any, detected: Any = (), score: BeatScore | None = None
+) -> Figure:
+    """Draw a few seconds of a lead, with reference beats above it and detections below.
+
+    Parameters
+    ----------
+    recording
+        Its first lead is drawn whole, so crop it first.
+    reference, detected
+        The beats, as `score_beats` takes them.
+    score
+        What `score_beats` made of them. Its missed and false beats get marks of their own.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from ecglib import phantom
+    >>> heart = phantom.simulate(duration=5)
+    >>> figure = marked_beats(heart.recording, heart.truth["r_peak"])
+    """
+    errors = (score.missed, score.false) if score else (np.empty(0), np.empty(0))
+    source = ("", "", recording.leads[0], recording.calibrated, recording.fs, 0)
+    marks = (as_labels(reference)[0], as_labels(detected)[0], *errors)
+    figure, axes = new_figure(height_in=1.9)
+    _draw_strip(axes, ErrorStrip(*source, recording.signal[:, 0], *marks))
+    axes.set_xlabel("Time (s)")
+    used = [line for line in axes.lines[1:] if len(line.get_xdata())]
+    figure.legend(handles=used, loc="outside upper center", ncols=4)
+    return figure
+
+
+def _draw_strip(axes: Axes, strip: ErrorStrip) -> None:
+    times = (strip.start + np.arange(len(strip.signal))) / strip.fs
+    axes.plot(times, strip.signal, color=BLACK, linewidth=0.6)
+    low, high = axes.get_ylim()
+    marks = (
+        ("reference beat", np.setdiff1d(np.rint(strip.reference), strip.missed), 0.95, "v", GREY),
+        ("missed beat", strip.missed, 0.95, "o", VERMILION),
+        ("detection", np.setdiff1d(np.rint(strip.detected), strip.false), 0.05, "^", BLUE),
+        ("false detection", strip.false, 0.05, "X", ORANGE),
+    )
+    for label, positions, height, marker, colour in marks:
+        axes.plot(
+            (strip.start + positions) / strip.fs,
+            np.full(len(positions), height),
+            marker,
+            color=colour,
+            label=label,
+            markersize=5,
+            transform=axes.get_xaxis_transform(),
+        )
+    margin = 0.1 * (high - low)
+    axes.set(xlim=(times[0], times[-1]), ylim=(low - margin, high + margin))
+    axes.set_ylabel(f"{strip.lead} ({'mV' if strip.calibrated else 'uncalibrated'})")
+    axes.ticklabel_format(axis="x", useOffset=False)
+
+
+@checked
 def poincare_deviations(table: pd.DataFrame) -> Figure:
-    """Draw a dot per record and detector, from `DetectorComparison.consistency`."""
+    """Draw the Poincaré deviation as a dot per record and detector.
+
+    Parameters
+    ----------
+    table
+        The result of `DetectorComparison.consistency`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from ecglib.phantom import PhantomRecord
+    >>> from ecglib.stages.detector_scoring import DetectorComparison, run_detectors
+    >>> record = PhantomRecord("bigeminy", {"rhythm": "bigeminy"})
+    >>> comparison = DetectorComparison([run_detectors(record, detectors=["kujala2023"])])
+    >>> figure = poincare_deviations(comparison.consistency())
+    """
     groups = table.groupby("detector", sort=False)["poincare_ms"]
-    figure, axes = new_figure(height_in=0.8 + 0.22 * groups.ngroups)
+    figure, axes = new_figure(height_in=0.7 + 0.18 * groups.ngroups)
     for row, (_, values) in enumerate(groups):
         axes.plot(values, np.full(len(values), row), "o", color=BLUE, alpha=0.6, mew=0)
-    axes.set_yticks(range(groups.ngroups), [name for name, _ in groups])
+    axes.set_yticks(range(groups.ngroups), [method_name(str(name)) for name, _ in groups])
     axes.set(xlabel="Poincaré deviation (ms)", ylim=(groups.ngroups - 0.5, -0.5))
     axes.set_xlim(left=0)
     axes.grid(axis="x")

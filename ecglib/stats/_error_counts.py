@@ -9,6 +9,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from ecglib._arrays import ratio
+from ecglib._wording import listing, method_name
 from ecglib.stats._percentiles import unseen_share
 from ecglib.stats._resampling import Interval
 
@@ -73,7 +74,8 @@ def error_caution(names: list[str], methods: int, subjects: int) -> str:
         "No interval can allow for a kind of record that it never saw: up to "
         f"{100 * unseen_share(subjects):.0f} % of people could be harder than all {subjects} here."
     )
-    who = "every method" if len(names) == methods > 1 else ", ".join(f"‘{n}’" for n in names)
+    shown = [f"‘{name}’" if method_name(name) == name else method_name(name) for name in names]
+    who = "every method" if len(names) == methods > 1 else listing(shown)
     few = (
         f"Read the intervals with caution. For {who}, three subjects or fewer hold most of the "
         "errors, if there are any, so the true F1 may lie below its interval. "

@@ -142,7 +142,7 @@ def in_noise(data_dir, lead, truth, fs, snr_db, kind="em"):
     )
 
 
-def test_the_rebuilt_noise_stress_records(data_dir):
+def test_regression_guard_noise_stress_records_118_and_119(data_dir):
     motion, counts = _read(data_dir, "nstdb", "em")[0], []
     for name in ("118", "119"):
         lead, labels = _read(data_dir, "mitdb", name)

@@ -28,7 +28,7 @@ def qrs_ms(points, fs):
 
 @pytest.mark.parametrize("fs", [500, 2000])
 @pytest.mark.parametrize("species", ANIMALS)
-def test_an_animals_beats_match_the_corrected_labels(data_dir, species, fs):
+def test_regression_guard_animals_that_set_the_scales(data_dir, species, fs):
     lead, own_fs, truth = animal(data_dir, species)
     found = detect_beats(resample(lead, own_fs, fs), fs, species=species)
     assert beats.score_beats(truth * fs / own_fs, found, fs, window_ms=25).f1 >= 99

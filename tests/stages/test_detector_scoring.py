@@ -61,7 +61,7 @@ def test_xqrs_finds_the_beats_of_a_ptb_record_and_its_rate_is_told(data_dir):
     record = database_records("ptbdb", data_dir, records=["patient001/s0010_re"])[0]
     runs = run_detectors(record, detectors=["xqrs", "sleepecg"], lead="II")
     assert len(runs[1].beats) > 40 and score_beats(runs[1].beats, runs[0].beats, 1000).f1 > 98
-    assert DetectorComparison([runs]).resampling().endswith("to 360 Hz for xqrs.")
+    assert DetectorComparison([runs]).resampling().endswith("to 360 Hz for XQRS.")
 
 
 def test_ranking_has_the_planted_errors(comparison):

@@ -14,7 +14,21 @@ if TYPE_CHECKING:
         noise_source,
         run_classifiers,
     )
-    from ecglib.stages.detector_scoring._cohort import DetectorComparison, published_scores
-    from ecglib.stages.detector_scoring._per_record import ErrorStrip, run_detectors
+    from ecglib.stages.detector_scoring._cohort import DetectorComparison
+    from ecglib.stages.detector_scoring._discussion import write_discussion
+    from ecglib.stages.detector_scoring._parameter_types import Start, Window
+    from ecglib.stages.detector_scoring._per_record import ErrorStrip, opening, run_detectors
+    from ecglib.stages.detector_scoring._published import published_scores, write_published
+    from ecglib.stages.detector_scoring._rankings import Rankings
+    from ecglib.stages.detector_scoring._report_method import write_method, write_test_set
+    from ecglib.stages.detector_scoring._report_results import (
+        write_differences,
+        write_errors,
+        write_main_result,
+        write_rankings,
+        write_speed,
+        write_unlabelled,
+    )
+    from ecglib.stages.detector_scoring._report_types import write_types
 else:
     __getattr__, __dir__ = front_door(__name__)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ecglib._crashes import describe
 from ecglib._user_code import load_function
+from ecglib._wording import count
 from ecglib.beats import (
     HUMAN,
     OURS,
@@ -28,6 +29,7 @@ from ecglib.beats import (
     rates,
     resolve_detector,
     run_detector,
+    seen_records,
     trained_on,
     type_counts,
 )
@@ -157,18 +159,28 @@ def noise_source(name: str, nstdb: Callable[[str], Sequence[Record]]) -> Any:
 
 
 class TypeComparison:
-    """Tables from `run_classifiers` on several records: the unseen ones, if there are any."""
+    """Tables from `run_classifiers` on several records.
 
-    def __init__(self, results: Iterable[Iterable[TypeRun]]) -> None:
+    They cover the unseen records if there are any, unless `all_records` is set.
+    """
+
+    def __init__(self, results: Iterable[Iterable[TypeRun]], *, all_records: bool = False) -> None:
         self._all = [run for runs in results for run in runs]
-        self._runs = held_out(self._all) or self._all
-        self.seen = any(run.seen for run in self._runs)
-        count = len({run.record for run in self._runs})
-        self.scope = f"{count} record{'s' * (count != 1)}"
-        if self.seen:
-            self.scope += " like those that the default methods were trained on"
+        self._runs = self._all if all_records else held_out(self._all) or self._all
+        self.classifiers = list(dict.fromkeys(run.classifier for run in self._all))
+        self.records = list(dict.fromkeys(run.record for run in self._runs))
+        seen = seen_records(self._runs)
+        self.seen = bool(seen)
+        self.scope = count(len(self.records), "record")
+        if seen:
+            which = "their like" if seen == self.records else f"{len(seen)} of them"
+            self.scope += f" (the workbench’s networks were trained on {which})"
         elif len(self._runs) < len(self._all):
             self.scope += " unseen in training"
+
+    def everything(self) -> "TypeComparison":
+        """Return the comparison on all records, seen or not."""
+        return TypeComparison([self._all], all_records=True)
 
     @property
     def has_ectopics(self) -> bool:
@@ -237,9 +249,9 @@ class TypeComparison:
         return pd.DataFrame(
             {"record": run.record, "classifier": run.classifier, "snr_db": run.snr_db}
             | {
-                f"{name.lower()}_{count}": int(value)
+                f"{name.lower()}_{kind}": int(value)
                 for name in "VS"
-                for count, value in zip(
+                for kind, value in zip(
                     ("tp", "fp", "fn"), type_counts(run.table, name), strict=True
                 )
             }

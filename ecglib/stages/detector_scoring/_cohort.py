@@ -1,4 +1,4 @@
-"""Compare detectors over many records, and with the published results."""
+"""Compare detectors over many records."""
 
 import os
 import re
@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ecglib._arrays import ratio
+from ecglib._brief import Rows, brief, span
 from ecglib._checks import checked
+from ecglib._wording import count, listing, method_name
 from ecglib.beats import CLASSES, OURS, held_out, moments, rates, seen_records
 from ecglib.errors import EcgError, unknown
 from ecglib.stages.detector_scoring._per_record import DetectorRun, ErrorStrip, Tally
@@ -19,40 +21,52 @@ from ecglib.stats import error_caution, f1_difference, held_by_few, holm, score_
 
 _COUNTS = ["tp", "fp", "fn"]
 
-# Method, annotated beats, TP, FP, FN.
-_TABLE_8 = (
-    ("Cvikl et al. (2007)", 109_494, 109_294, 200, 200),
-    ("Lee et al. (2002)", 109_486, 109_151, 137, 335),
-    ("Choi et al. (2010)", 109_494, 109_118, 218, 376),
-    ("Hamilton and Tompkins (1986)", 109_267, 108_927, 248, 340),
-    ("Kujala (2023), tuned per record", 109_494, 109_246, 382, 248),
-    ("Christov (2004)", 110_050, 109_762, 387, 287),
-    ("Pan and Tompkins (1985)", 109_809, 109_532, 507, 277),
-    ("Afonso et al. (1999)", 90_909, 90_535, 374, 406),
-    ("Paoletti and Marchesi (2006)", 109_809, 109_430, 565, 379),
-    ("Poli et al. (1995)", 109_963, 109_522, 545, 441),
-    ("Chen et al. (2006)", 100_381, 99_852, 459, 529),
-    ("Benitez et al. (2001)", 45_856, 45_828, 30, 28),
-)
-
 
 @checked
+@brief
 class DetectorComparison:
     """Tables from the results of `run_detectors` on several records. Rates are in percent.
 
     The 95 % intervals and the tests take whole subjects as their unit, and are NaN for a single
-    subject. Nothing in them is random, so `seed` has no effect.
+    subject.
+
+    Parameters
+    ----------
+    results
+        What `run_detectors` returned for each record.
+    seed
+        It has no effect, as nothing here is random.
+
+    Attributes
+    ----------
+    detectors, labelled, seen
+        The names of the detectors, of the records with labels, and of those among them that the
+        default detector was trained on.
 
     Examples
     --------
-    >>> records = ecglib.io.database_records("mitdb", "data")  # doctest: +SKIP
-    >>> runs = [run_detectors(r, detectors=["default", "xqrs"]) for r in records]  # doctest: +SKIP
-    >>> DetectorComparison(runs).unseen().ranking()  # doctest: +SKIP
+    >>> from ecglib.phantom import PhantomRecord
+    >>> from ecglib.stages.detector_scoring import run_detectors
+    >>> runs = run_detectors(PhantomRecord("sinus", {"fs": 250}), detectors=["kujala2023"])
+    >>> DetectorComparison([runs]).ranking()[["detector", "tp", "fp", "fn"]]
+         detector  tp  fp  fn
+    0  kujala2023  10   0   0
     """
 
     def __init__(self, results: Iterable[Iterable[DetectorRun]], *, seed: int = 0) -> None:
         self._runs = [run for runs in results for run in runs]
         self._scored = [(run, run.tally) for run in self._runs if run.tally is not None]
+
+    def _title(self) -> str:
+        labelled = count(len(self.labelled), "labelled record")
+        return f"{count(len(self.detectors), 'detector')} on {labelled}"
+
+    def _rows(self) -> Rows:
+        if self._scored:
+            yield "", "F1 (%)", "95 % CI", "false", "missed", "trained on"
+            for row in self.ranking().itertuples():
+                interval = span(row.f1_low, row.f1_high)
+                yield row.detector, row.f1, interval, row.fp, row.fn, row.trained_on
 
     @property
     def detectors(self) -> list[str]:
@@ -130,7 +144,9 @@ class DetectorComparison:
         for run in self._runs:
             if run.resampled_fs:
                 groups.setdefault(run.resampled_fs, {})[run.detector] = None
-        parts = "; ".join(f"{fs:g} Hz for {', '.join(groups[fs])}" for fs in sorted(groups))
+        parts = "; ".join(
+            f"{fs:g} Hz for {listing(map(method_name, groups[fs]))}" for fs in sorted(groups)
+        )
         return parts and f"Records outside a detector’s range of rates were resampled, to {parts}."
 
     def paired(self, baseline: str | None = None) -> pd.DataFrame:
@@ -174,12 +190,15 @@ class DetectorComparison:
         table = table[table["beats"] > 0].reset_index()
         return table.assign(missed_percent=100 * ratio(table["missed"], table["beats"]))
 
-    def worst_errors(self, count: int = 5) -> list[ErrorStrip]:
-        """Return the worst eight seconds of each of the best `count` detectors that err at all."""
+    def worst_errors(self, count: int = 5, *, first: Iterable[str] = ()) -> list[ErrorStrip]:
+        """Return the worst eight seconds of each of the best `count` detectors that err at all.
+
+        The detectors in `first` come before the best.
+        """
         strips = [run.strip for run in self._runs if run.strip and not run.failure]
         worst = [
             max((s for s in strips if s.detector == name), key=lambda s: s.errors, default=None)
-            for name in self.ranking()["detector"]
+            for name in dict.fromkeys([*first, *self.ranking()["detector"]])
         ]
         return [strip for strip in worst if strip][:count]
 
@@ -225,17 +244,3 @@ def _summary(tallies: list[Tally]) -> dict[str, Any]:
     mean, sd = moments(tp, total, squares)
     counts = {"beats": tp + fn, "tp": tp, "fp": fp, "fn": fn}
     return counts | rates(tp, fp, fn) | {"timing_mean_ms": mean, "timing_sd_ms": sd}
-
-
-def published_scores() -> pd.DataFrame:
-    """Return published MIT-BIH results (Kujala 2023, table 8), with rates from their counts.
-
-    None was measured by this package, and their beats and matching windows differ.
-
-    Examples
-    --------
-    >>> published_scores().loc[6, ["detector", "source"]].tolist()
-    ['Pan and Tompkins (1985)', 'published']
-    """
-    table = pd.DataFrame(_TABLE_8, columns=["detector", "beats", "tp", "fp", "fn"])
-    return table.assign(**rates(table["tp"], table["fp"], table["fn"]), source="published")

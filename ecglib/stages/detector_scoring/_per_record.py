@@ -8,12 +8,15 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ecglib._arrays import true_runs
+from ecglib._brief import brief
 from ecglib._checks import checked
 from ecglib._crashes import counting_calls
 from ecglib.beats import (
     HUMAN,
+    LOWEST_FS,
     OURS,
     BeatScore,
     Method,
@@ -28,14 +31,19 @@ from ecglib.beats import (
     resolve_detector,
     run_detector,
     score_beats,
+    time_scale,
     trained_on,
 )
 from ecglib.errors import EcgError
 from ecglib.io import Record, review_note
+from ecglib.recording import Recording
 
 _STRIP_S = 8.0
+_OPENING_S = 10.0
+_FEWEST_SHOWN = 4
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class ErrorStrip:
     """The seconds of a record in which a detector errs most. Positions count from `start`."""
@@ -68,6 +76,7 @@ class Tally(NamedTuple):
     sum_squares: float
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class DetectorRun:
     """One detector on one record. After a crash, `failure` is its cause and `beats` is empty.
@@ -120,6 +129,18 @@ def run_detectors(
         As in `score_beats`.
     species
         As in `detect_beats`.
+
+    Returns
+    -------
+    list
+        For each detector, its `beats`, its counts (`tally`), its CPU time and any `failure`.
+
+    Examples
+    --------
+    >>> from ecglib.phantom import PhantomRecord
+    >>> (run,) = run_detectors(PhantomRecord("sinus", {"fs": 250}), detectors=["kujala2023"])
+    >>> run.tally.tp, run.tally.fp, run.tally.fn
+    (10, 0, 0)
     """
     methods = [each.for_species(species) for each in resolve_all(detectors, resolve_detector)]
     recording = record.read()
@@ -175,6 +196,25 @@ def run_detectors(
             )
         )
     return runs
+
+
+def opening(
+    record: Record, lead: str = "first", species: Species = HUMAN
+) -> tuple[Recording, pd.DataFrame]:
+    """Return the first ten beats or so of one lead, and their labels, for the walk-through.
+
+    The lead is the one named if the record has it, and else the first that is not flat.
+    """
+    if (labels := record.beats()) is None:
+        raise EcgError(f"Record {record.name} has no labelled beats. Choose another.")
+    strip = record.read().crop(0, _OPENING_S / time_scale(species))
+    labels = labels[labels["sample"] < len(strip.signal)]
+    with suppress(EcgError):
+        strip = strip.select([lead])
+    whole = [n for n in strip.leads if is_live(strip.lead(n)) and np.isfinite(strip.lead(n)).all()]
+    if not whole or len(labels) < _FEWEST_SHOWN or strip.fs < LOWEST_FS * time_scale(species):
+        raise EcgError(f"The start of record {record.name} shows too few beats. Choose another.")
+    return strip.select(whole[:1]), labels
 
 
 def _timed(method: Method, leads: np.ndarray, fs: float) -> tuple[np.ndarray, float, str]:
