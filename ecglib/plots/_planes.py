@@ -22,7 +22,7 @@ def new_planes(points: np.ndarray) -> tuple[Figure, Callable[..., None]]:
     half = 0.55 * max((high - low).max(), 0.01)
     spans = [(centre - half, centre + half) for centre in (low + high) / 2]
     spans[1] = spans[1][::-1]  # the feet are at the bottom
-    figure, grid = new_figure(2, 2, height_in=4.6)
+    figure, grid = new_figure(2, 2, height_in=5.0)
     for axes, (title, (across, up)) in zip(grid.flat, _PLANES.items(), strict=False):
         axes.set(title=title, xlabel=_LABELS[across], ylabel=_LABELS[up], aspect="equal")
         axes.set(xlim=spans[across], ylim=spans[up])
@@ -37,7 +37,7 @@ def new_planes(points: np.ndarray) -> tuple[Figure, Callable[..., None]]:
     space.tick_params(pad=-1)
     for axis in (space.xaxis, space.yaxis, space.zaxis):
         axis.labelpad = -2
-        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], prune="both"))
+        axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
 
     def draw(loops: np.ndarray, **options: Any) -> None:
         # Many beats make one line, broken by NaN: far quicker than a line for each.

@@ -151,7 +151,7 @@ def plot_loops(library: TemplateLibrary) -> Figure:
     figure, draw = new_planes(np.vstack(loops))
     for loop, colour in zip(loops, level_colours(len(loops)), strict=True):
         draw(loop, color=colour, lw=0.7)
-    _rate_key(figure, figure.axes, library)
+    _rate_key(figure, figure.axes, library, pad=0.06)
     return figure
 
 
@@ -181,11 +181,11 @@ def plot_intervals(results: Mapping[str, Extraction]) -> Figure:
     return figure
 
 
-def _rate_key(figure: Figure, axes: Any, library: TemplateLibrary) -> None:
+def _rate_key(figure: Figure, axes: Any, library: TemplateLibrary, pad: float = 0.02) -> None:
     count = len(library.templates)
     steps = BoundaryNorm(np.arange(count + 1) - 0.5, count)
     key = ScalarMappable(steps, ListedColormap(level_colours(count)))
-    bar = figure.colorbar(key, ax=axes, label="Level (bpm)", aspect=30, pad=0.02)
+    bar = figure.colorbar(key, ax=axes, label="Level (bpm)", aspect=30, pad=pad)
     shown = range(0, count, -(-count // _MOST_RATE_TICKS))
     bar.set_ticks(shown, labels=[f"{library.templates[i].heart_rate_bpm:.0f}" for i in shown])
     bar.minorticks_off()

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from ecglib import EcgError
 from ecglib.beats import classify_rr, correct_rr
-from ecglib.beats._rr import premature
+from ecglib.beats._rr import ectopic_patterns, premature
 from ecglib.io import database_records
 from ecglib.stages.vcg_templates import score_rr, summarise_rr
 
@@ -34,6 +34,25 @@ def test_each_artefact_is_named_at_its_beat_and_corrected(method):
     assert correct_rr(faulty, FS, method=method) == pytest.approx(STEADY)
 
 
+@pytest.mark.parametrize(("sign", "branch"), [(1, 0), (-1, 1)])
+def test_each_branch_of_equation_22_has_its_boundary_where_kujala_puts_it(sign, branch):
+    def flags(*steps):
+        found = ectopic_patterns(sign * np.array(steps))
+        assert not found[1 - branch][1]
+        return found[branch].tolist()
+
+    # For a step of 3, both neighbours must lie beyond 0.13 * 3 + 0.17 = 0.56 on the other side.
+    assert flags(-0.57, 3, -0.57) == [False, True, False]
+    assert not any(flags(-0.55, 3, -2) + flags(-2, 3, -0.55) + flags(-0.9, 0.99, -0.9))
+
+
+def test_a_late_beat_is_ectopic_by_kujalas_rule_alone():
+    late = STEADY + 100 * (np.arange(120) == 50)
+    assert flagged(late, "kujala2023") == {50: "ectopic"}
+    assert correct_rr(late, FS, method="kujala2023") == pytest.approx(STEADY)
+    assert 50 not in flagged(late)
+
+
 def test_bigeminy_keeps_its_beats_and_its_rate():
     bigeminy = STEADY - 140 * (np.arange(120) % 2)
     inner = slice(10, 110)
@@ -57,7 +76,7 @@ def test_bad_positions_are_refused(positions):
         classify_rr(positions, FS)
 
 
-def test_against_the_cardiologists_labels(data_dir):
+def test_regression_guard_on_mitdb_records_that_the_default_rule_was_tuned_on(data_dir):
     records = database_records("mitdb", data_dir, records=["100", "105", "119", "123"])
     table = summarise_rr(map(score_rr, records)).set_index(["method", "artefact"])
     ours = table.loc["default"]

@@ -5,8 +5,10 @@ import pytest
 
 from ecglib import EcgError, Recording, phantom, representative_loop, to_vcg, vcg
 from ecglib.beats._cutting import align_beats, cut_beats
+from ecglib.io import database_records
 from ecglib.leads import FRANK
 from ecglib.stages.qrs_loop import RecordLoop
+from ecglib.stages.qrs_loop._cohort import TUNED_ON
 from ecglib.vcg._loop import delta_max, shifted_copies, synchronise_beats, within_fence
 from ecglib.vcg._wave_bounds import isoelectric_window, spatial_velocity
 
@@ -116,7 +118,8 @@ def test_reduction_factors_reproduce_the_papers_table():
     assert list(table["reduction"].round(2)) == [0.5, 0.36, 0.38, 0.41]
 
 
-def test_ptb_loops_hold_the_whole_qrs_and_vary_no_more_than_the_papers(ptb_records):
+def test_regression_guard_default_loops_of_the_ptb_records_it_was_tuned_on(ptb_records):
+    assert {record.subject for record in ptb_records} == set(TUNED_ON)
     healthy, rejected = [], []
     for record in ptb_records:
         recording = record.read().select(FRANK)
@@ -132,3 +135,10 @@ def test_ptb_loops_hold_the_whole_qrs_and_vary_no_more_than_the_papers(ptb_recor
         assert speed[np.r_[first - 10 : first, last : last + 25]].max() < 0.12 * speed.max()
     assert np.mean(rejected) < 0.05
     assert np.median(healthy) <= 12.2
+
+
+def test_kijonkas_method_is_near_the_published_figure_on_subjects_that_we_never_tuned_on(data_dir):
+    names = ["121/s0311lre", "172/s0304lre", "182/s0308lre", "214/s0436_re", "237/s0465_re"]
+    records = database_records("ptbdb", data_dir, records=[f"patient{name}" for name in names])
+    found = [representative_loop(r.read(), method="kijonka2024").delta_max for r in records]
+    assert np.median(found) == pytest.approx(12.2, abs=3)

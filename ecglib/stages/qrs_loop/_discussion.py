@@ -21,10 +21,10 @@ from ecglib.stats import interval
 
 _FEWEST_TO_CORRELATE = 8
 _STANDING = {
-    "within": "The published value lies within that interval.",
-    "higher": "That is clearly higher.",
-    "lower": "That is clearly lower.",
-    "few": "The subjects are too few for an interval.",
+    "within": "which is compatible with",
+    "higher": "which is clearly above",
+    "lower": "which is clearly below",
+    "few": "from too few subjects to be tested against",
 }
 
 
@@ -62,11 +62,11 @@ def _published(chapter: Any, cohort: Cohort) -> None:
         return
     sentences = [
         f"For the {name.lower()} group ({count(row['subjects'], 'subject')}), δmax was "
-        f"{estimate(row['delta_max'], row['delta_max_low'], row['delta_max_high'], '.1f', '%')} "
-        f"against {row['published']:.1f} %. {_STANDING[_standing(row)]}"
+        f"{estimate(row['delta_max'], row['delta_max_low'], row['delta_max_high'], '.1f', '%')}, "
+        f"{_STANDING[_standing(row)]} their {row['published']:.1f} %."
         for name, row in groups.iterrows()
     ]
-    text = "We set {method} beside the figures of @kijonka2024. {groups}"
+    text = "The results of {method} can be set beside those of @kijonka2024. {groups}"
     draws = [
         median_draws(lead[lead["diagnosis"] == name], "delta_max", cohort.seed + number)
         for number, name in enumerate((INFARCTION, HEALTHY))

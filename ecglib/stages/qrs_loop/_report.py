@@ -157,7 +157,7 @@ def _write_diagnoses(chapter: Any, cohort: Cohort) -> None:
         "Median δmax over records at the three steps, with reduction factors in brackets. "
         + "Intervals are from a bootstrap over {fewest} or more subjects. " * with_interval
         + "The published figures are from real PTB records [@kijonka2024, table 1]."
-        + " † Tuned on δmax in {tuned} of these records." * tuned,
+        + " †Tuned on δmax in {tuned} of these records." * tuned,
         rows=rows.replace({"method": names}),
         columns={key: column for key, column in columns.items() if key != "ci" or with_interval},
         fewest=FEWEST_SUBJECTS,
@@ -176,7 +176,7 @@ def write_records(chapter: Any, cohort: Cohort) -> None:
         "Beats, QRS duration and δmax by {method}"
         + ", in the {most} most variable of {n} records" * many
         + "."
-        + " † The workbench’s variant was tuned on this subject." * bool(marked.any()),
+        + " †The workbench’s variant was tuned on this subject." * bool(marked.any()),
         rows=rows.assign(record=rows["record"].mask(marked, rows["record"] + "†")),
         columns={
             "record": "Record",

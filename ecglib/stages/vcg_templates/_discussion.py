@@ -19,6 +19,7 @@ from ecglib.stages.vcg_templates._truth_scores import TransformScores
 
 _RECOVERY = 0.1  # a smaller share of beats on one side of the peak hardly blurs a level
 _MOST_NAMED = 3
+_QTC_SLACK_MS = 25  # the mean error that IEC 60601-2-25 allows a measurement of QT
 
 
 def write_discussion(
@@ -26,6 +27,7 @@ def write_discussion(
 ) -> None:
     """Argue from the results: the effect of rate, the beats that were used, and each check."""
     _rate(chapter, cohort)
+    _angles(chapter, cohort)
     _beats(chapter, cohort)
     if transforms:
         _transforms(chapter, transforms)
@@ -62,7 +64,10 @@ def _rate(chapter: Any, cohort: Cohort) -> None:
         text += "The Theil–Sen slope of QT per 10 bpm was {slopes}. "
     else:
         text += "QT shortened beyond doubt in {shorter} of them, by its Theil–Sen interval. "
-    text += "Fridericia’s correction left a change of {change[qtc_fridericia_ms]:+.0f} ms. "
+    text += "Fridericia’s correction left a change of {change[qtc_fridericia_ms]:+.0f} ms"
+    if abs(change["qtc_fridericia_ms"]) > _QTC_SLACK_MS:
+        text += ", so that formula could not stand in for the templates"
+    text += ". "
     if len(wide) < FEWEST_SUBJECTS:
         text += (
             "So few records say little about other hearts. "
@@ -70,7 +75,7 @@ def _rate(chapter: Any, cohort: Cohort) -> None:
             else "One record says little about other hearts. "
         )
     if narrow := len(cohort.summary) - len(wide):
-        text += "The range of rates is too narrow for a slope in {narrow:count other record}."
+        text += "The levels are too few or too close for a slope in {narrow:count other record}."
     chapter.text(
         text.strip(),
         change=change.to_dict(),
@@ -81,15 +86,32 @@ def _rate(chapter: Any, cohort: Cohort) -> None:
     )
 
 
+def _angles(chapter: Any, cohort: Cohort) -> None:
+    angles = cohort.levels.dropna(subset="qrst_angle_deg").groupby("record")["qrst_angle_deg"]
+    within = (angles.max() - angles.min())[angles.size() > 1]
+    if within.empty:
+        return
+    lowest = cohort.vectors["qrst_angle_deg"]
+    text = "Between the levels of one record, the QRS-T angle moved by at most {within:.0f}°."
+    if len(lowest) > 1:
+        text += " Between records it ran from {low:.0f}° to {high:.0f}°."
+        if np.ptp(lowest) > 3 * within.max():
+            text += " At these rates it belongs to the person, so one library is only one heart."
+    chapter.text(text, within=within.max(), low=lowest.min(), high=lowest.max())
+
+
 def _beats(chapter: Any, cohort: Cohort) -> None:
     summary = cohort.summary.set_index("record")
     lost = summary["beats"] - summary["averaged"] - summary["out_of_range"]
     timing = summary[["ectopic", "before_ectopic", "extra"]].to_numpy().sum()
+    shape = summary["outliers"].sum()
     text = "No beat in the time range had to be left out."
     if lost.any():
         text = (
             "Of the {lost:count beat} that could not be used, the rhythm excluded {timing} and "
-            "the test of shape {shape}. {held}"
+            "the test of shape {shape}"
+            + ", which leaves {rest:,d} to other causes" * bool(lost.sum() > timing + shape)
+            + ". {held}"
         )
     kept = cohort.beats[
         (cohort.beats["record"] == cohort.example) & (cohort.beats["status"] == "kept")
@@ -106,7 +128,8 @@ def _beats(chapter: Any, cohort: Cohort) -> None:
         text,
         lost=lost.sum(),
         timing=f"{timing:,}" if timing else "none",
-        shape=f"{shape:,}" if (shape := summary["outliers"].sum()) else "none",
+        shape=f"{shape:,}" if shape else "none",
+        rest=lost.sum() - timing - shape,
         held=held_by(lost, "unused beats"),
         name=cohort.example,
         after=100 * after,
@@ -167,9 +190,7 @@ def _transforms(chapter: Any, transforms: TransformScores) -> None:
 def _classes(chapter: Any, rr: RrCheck) -> None:
     every, alone = rr.row(KUJALA), rr.row(KUJALA, "ectopic, isolated")
     if not every["present"]:
-        chapter.text(
-            "The labelled records hold no ectopic beat, so the rules cannot be judged on finding them."
-        )
+        chapter.text("The labelled records hold no ectopic beat for the rules to find.")
         return
     theirs, ours = rr.ectopics(KUJALA), rr.ectopics("default")
     gain = pooled_ratio(
@@ -251,8 +272,9 @@ def write_conclusion(
     if wide.empty:
         text = "The recorded rates are too close together to show how the beat changes with them."
     elif (shorter := (wide["qt_slope_high"] < 0).sum()) == len(wide):
+        every = {1: "the one record", 2: "both records"}.get(shorter, "all {n} records")
         text = (
-            f"QT shortens as the rate rises in {'the one' if shorter == 1 else 'every'} record "
+            f"QT shortens as the rate rises in {every} "
             "with a wide range of rates, so one template cannot stand for a heart at every rate."
         )
     else:

@@ -65,7 +65,7 @@ def write_preparation(chapter: Any, cohort: Cohort, settings: TemplateSettings) 
     if origins["derived"]:
         by = _DERIVED_BY.get(str(settings.transform), "a matrix that is fitted to Frank leads")
         text += " For {derived:count record} they are derived from I, II and V1 to V6"
-        text += f" by {by}." if common else "."
+        text += f" by {by}." if len(common) == len(cohort.jobs) else "."
     if origins["own"]:
         text += (
             " For {own:count record} no VCG is made, and the templates are of the recorded leads."
@@ -127,8 +127,9 @@ def write_checks(
     if rr:
         chapter.text(
             "**RR artefacts.** Kujala’s rule calls a beat ectopic if it comes early or late, by "
-            "thresholds that follow the spread of the nearby intervals. The workbench’s rule, "
-            "which makes the templates, caps them at a quarter of the cycle and takes early beats "
+            "thresholds that follow the spread of the nearby intervals, here with a floor of 5 % "
+            "of the cycle. The workbench’s rule, which serves the templates, "
+            "caps them at a quarter of the cycle and takes early beats "
             "only. Both are first run on the reference beats, so that no detector’s faults enter: "
             "ectopics are judged against the supraventricular and ventricular labels, and one "
             "beat in 50 is then removed, or a false one inserted. Next, as in table 7 of "

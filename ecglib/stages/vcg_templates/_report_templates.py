@@ -193,10 +193,10 @@ def write_loops(chapter: Any, cohort: Cohort, *, draw: Draw) -> None:
                 "diagnosis": "Diagnosis",
                 "leads": "X, Y and Z",
                 "records": "Records",
-                "qrst_angle_deg": "QRS-T angle (°)",
+                "qrst_angle_deg": ("QRS-T angle (°)", "{qrst_angle_deg}"),
             }
             | (
-                {"gradient_mv_ms": "Ventricular gradient (mV·ms)"}
+                {"gradient_mv_ms": ("Ventricular gradient (mV·ms)", "{gradient_mv_ms}")}
                 if vectors["gradient_mv_ms"].count()
                 else {}
             ),
@@ -230,8 +230,8 @@ def write_playback(chapter: Any, cohort: Cohort) -> None:
     text = "The phantom was asked to play each library at its lowest and highest level."
     if len(played):
         text += (
-            " It played {n:count template}, and over the library’s leads the played beat correlated "
-            "with its template at {r:.3f} or more."
+            " It played {n:count template}, and over the library’s leads the played beat "
+            "correlated with its template at {r:.3f} or more."
         )
         chapter.value("lowest_r_played", played["r"].min(), ".3f")
     if len(refused):
