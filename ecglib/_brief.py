@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ecglib._wording import count
+
 _Class = TypeVar("_Class", bound=type)
 Rows = Iterable[Sequence[Any]]
 
@@ -93,7 +95,7 @@ def _items(values: Collection[Any]) -> str:
     def inner(item: Any) -> str:
         return f"({cell(item)})" if isinstance(item, list | tuple | Mapping) else cell(item)
 
-    size = f"{len(values):,} item{'s' * (len(values) != 1)}"
+    size = count(len(values), "item")
     if len(values) > _MOST_ITEMS:
         return size
     if isinstance(values, Mapping):
