@@ -164,10 +164,10 @@ def test_each_outcome_of_the_paired_test_is_worded(write):
     chapter = write(records, detectors=[mine, exact, nothing, twin], published=False)
     verdict = "is better than ‘nothing’, and is worse than ‘exact’, but cannot be told apart from"
     assert chapter.said().count(f"{verdict} ‘twin’") == 2
-    second = write(records, detectors=[exact, mine, nothing], published=False).said()
-    assert "‘mine’ is worse than ‘exact’. Its F1 differs by −" in second
+    second = write(records, detectors=["default", mine, nothing], published=False).said()
+    assert "‘mine’ is worse than the workbench’s detector. Its F1 differs by −" in second
     assert "with p = 0.016" in second  # Holm's 2 x 2 / 2**8, as in the table
-    assert "only against the detector ‘exact’, which is better than ‘nothing’" in second
+    assert "only against the workbench’s detector, which is better than ‘nothing’" in second
     assert [chapter.values[f"{name}_rank"] for name in ("exact", "twin", "nothing")] == list("124")
 
 

@@ -192,7 +192,7 @@ def discuss_types(rankings: Rankings, types: TypeComparison, noise: str) -> str:
     runs = part.per_record().set_index("record").loc[part.records]
     runs = runs[(runs["classifier"] == name) & (runs["snr_db"] == np.inf)]
     rows = _ectopic(part, name).to_dict("records")
-    sentences = []
+    sentences: list[str] = []
     for row in rows:
         kind = CLASS_WORDS[row["type"]]
         who = "It" if sentences else sentence(method_phrase(name, "classifier"))
