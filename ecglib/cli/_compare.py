@@ -1,6 +1,5 @@
 """`ecglib compare`: the stage `device_validation` without a study file."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -144,11 +143,10 @@ def compare(
     parameters = {key: value for key, value in parameters.items() if value}
     parameters |= {k: v for k, v in (("epoch_s", epoch), ("window_s", window)) if v is not None}
     stage = {"stage": _STAGE, "parameters": parameters}
-    study = {"version": 1, "title": "Agreement of a device with its reference", "stages": [stage]}
-    manifest = run_and_report(study, out=out, formats=formats, jobs=jobs, force=force)
-    values = manifest["stages"][_STAGE]["values"]
-    text = "\n".join(values[key] for key in ("inputs", "verdict", "limits") if key in values)
-    typer.echo(re.sub(r"(?<=\.) (?=[A-Z])", "\n  ", text))  # a sentence to a line
+    title = "Agreement of a device with its reference"
+    study = {"version": 1, "title": title, "stages": [stage], "report": {"introduction": False}}
+    run_and_report(study, out=out, formats=formats, jobs=jobs, force=force)
+    typer.echo((out / _STAGE / "verdict.txt").read_text(encoding="utf-8"), nl=False)
 
 
 def _existing(path: Path) -> str:

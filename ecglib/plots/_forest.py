@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ecglib.plots._style import BLACK, BLUE, GREEN, VERMILION, new_figure
 
-_MOST_SUBJECTS = 40
+_MOST_SUBJECTS = 25
 _ACCEPTED: dict[str, Any] = {"color": BLACK, "linestyle": ":", "linewidth": 1.0}
 _BIAS_ACCEPTED: dict[str, Any] = {"color": GREEN, "linestyle": "-.", "linewidth": 0.9}
 
@@ -25,7 +25,7 @@ def subject_forest(drawn: pd.DataFrame) -> Figure:
     kept = set(ranked[:_MOST_SUBJECTS])
     names = [name for name in drawn["subject"].unique() if name in kept]
     panels = drawn[drawn["subject"].isin(kept)].groupby("panel")
-    height = 1.6 + 0.135 * len(names)
+    height = 1.4 + 0.125 * len(names)
     figure, axes = new_figure(1, len(panels), height_in=height, sharey=True, squeeze=False)
     for panel, (_, own) in zip(axes[0], panels, strict=True):
         for outside, colour, marker in ((False, BLUE, "o"), (True, VERMILION, "D")):

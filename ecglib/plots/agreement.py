@@ -40,10 +40,14 @@ _BIAS_ACCEPTED: dict[str, Any] = {"color": GREEN, "linestyle": "-.", "linewidth"
 _LIMITS: dict[str, Any] = {"color": BLACK, "linestyle": "--", "linewidth": 0.8}
 
 
+def _columns(count: int) -> int:
+    return count if count <= 4 else 4 if count in (7, 8) or count > 12 else 3
+
+
 def _grid(count: int, row_in: float) -> tuple[Figure, list[Axes]]:
-    columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 12 else 4
+    columns = _columns(count)
     rows = -(-count // columns)
-    height = 3.0 if count <= 2 else row_in * rows + 0.4
+    height = 2.6 if count <= 2 else row_in * rows + 0.4
     figure, axes = new_figure(rows, columns, height_in=height, squeeze=False)
     for spare in axes.flat[count:]:
         spare.remove()
@@ -53,8 +57,14 @@ def _grid(count: int, row_in: float) -> tuple[Figure, list[Axes]]:
     return figure, list(axes.flat[:count])
 
 
-def _short(text: str, length: int = 24) -> str:
+def short(text: str, length: int = 24) -> str:
+    """Cut a name to fit a figure."""
     return text if len(text) <= length else f"{text[: length - 1]}…"
+
+
+def time_unit(longest_s: float) -> tuple[float, str]:
+    """Return the seconds in the unit that suits an axis of time, and its name."""
+    return (3600, "h") if longest_s > 3 * 3600 else (60, "min") if longest_s > 300 else (1, "s")
 
 
 def _series(measurements: pd.DataFrame, results: pd.DataFrame) -> Iterator[tuple[Any, Any, Any]]:
@@ -75,9 +85,9 @@ def _panels(
 ) -> Figure:
     figure, axes = _grid(min(len(results), _MOST_PANELS), 1.75)
     for panel, (row, test, reference) in zip(axes, _series(measurements, results), strict=True):
-        lead = f", {_short(row.lead, 8)}" if row.lead else ""
-        device = f"{_short(row.device, 18)}\n" if getattr(row, "device", "") else ""
-        panel.set_title(device + _short(row.label, 19 if len(axes) > 12 else 24) + lead)
+        lead = f", {short(row.lead, 8)}" if row.lead else ""
+        device = f"{short(row.device, 18)}\n" if getattr(row, "device", "") else ""
+        panel.set_title(device + short(row.label, 24 if _columns(len(axes)) < 4 else 20) + lead)
         draw(panel, row, test, reference)
     figure.legend(handles=legend, loc="outside lower center", ncols=len(legend), columnspacing=1.2)
     return figure
@@ -207,7 +217,7 @@ def icc_forest(results: pd.DataFrame) -> Figure:
             x, y, 14, faces, marker=marker, edgecolors=colour, lw=0.8, zorder=3, clip_on=False
         )
         if lead:
-            handles.append(Line2D([], [], color=colour, marker=marker, label=_short(lead, 12)))
+            handles.append(Line2D([], [], color=colour, marker=marker, label=short(lead, 12)))
     for edge in (0.5, 0.75, 0.9):
         panel.axvline(edge, color=_BAND, linewidth=0.8, zorder=0)
     for middle, word in (
@@ -226,7 +236,7 @@ def icc_forest(results: pd.DataFrame) -> Figure:
             size=7,
             transform=panel.get_xaxis_transform(),
         )
-    panel.set_yticks(range(len(labels)), [_short(label) for label in labels])
+    panel.set_yticks(range(len(labels)), [short(label) for label in labels])
     panel.set(
         xlim=(0, 1.01),
         ylim=(len(labels) - 0.5, -0.5),
@@ -243,9 +253,8 @@ def drift(cohort: Cohort) -> Figure:
     pairs = cohort.pairs
     traces = [comparison.trace for comparison in cohort.comparisons if len(comparison.trace)]
     traces = traces or [np.zeros((1, 2))]
-    figure, axes = new_figure(1, 1 + (len(traces) > 1), height_in=2.7, squeeze=False)
-    longest = max(trace[-1, 0] for trace in traces)
-    scale, unit = (3600, "h") if longest > 7200 else (60, "min") if longest > 600 else (1, "s")
+    figure, axes = new_figure(1, 1 + (len(traces) > 1), height_in=2.2, squeeze=False)
+    scale, unit = time_unit(max(trace[-1, 0] for trace in traces))
     left = axes[0, 0]
     if len(traces) == 1:
         left.plot(*(traces[0] / (scale, 1)).T, "o-", color=BLUE, markersize=2, linewidth=0.5)
@@ -256,7 +265,7 @@ def drift(cohort: Cohort) -> Figure:
         right, order = axes[0, 1], np.arange(1, len(pairs) + 1)
         right.vlines(order, pairs["drift_low"], pairs["drift_high"], color=BLUE, linewidth=0.8)
         right.plot(order, pairs["drift_ppm"], "o", color=BLUE, markersize=2.5)
-        right.set(xlabel="Pair, in the order of the table", ylabel="Drift (ppm)")
+        right.set(xlabel="Pair of recordings", ylabel="Drift (ppm)")
         right.xaxis.set_major_locator(MaxNLocator(8, integer=True))
         right.ticklabel_format(axis="y", useOffset=False)
     left.set(xlabel=f"Time both recorded ({unit})", ylabel="Test clock ahead by (ms)")
@@ -271,7 +280,7 @@ def beat_overlays(cohort: Cohort) -> Figure:
     shown = {}
     for lead in cohort.leads["lead"].unique():
         own = scored.index[scored["lead"] == lead]
-        if len(own) > 1 and scored["lead"].nunique() <= 6:
+        if len(own) > 1 and scored["lead"].nunique() <= 3:
             shown[own[len(own) // 2]] = "typical"
         if len(own):
             shown[own[0]] = "least alike" if len(own) > 1 else ""
@@ -286,12 +295,15 @@ def beat_overlays(cohort: Cohort) -> Figure:
             lines = [np.column_stack([1000 * result.grid_s, beat]) for beat in own]
             panel.add_collection(LineCollection(lines, color=colour, alpha=0.15, lw=0.4))
             panel.plot(1000 * result.grid_s, np.median(own, axis=0), style, color=colour, lw=0.9)
-        lead = _short(result.about["lead"], 10)
+        lead = short(result.about["lead"], 10)
         title = f"{lead}, {role}" if role else lead
         panel.set_title(
-            f"{title}, r = {scored.loc[index, 'shape_r']:.3f}\n{_short(name, 20)}", size=7.5
+            f"{title}, r = {scored.loc[index, 'shape_r']:.3f}\n{short(name, 20)}", size=7.5
         )
-        panel.set(xlabel="Time from QRS (ms)", ylabel="mV" if result.in_mv else "Share of range")
+        panel.set(
+            xlabel="Time from QRS (ms)",
+            ylabel="Amplitude (mV)" if result.in_mv else "Share of range",
+        )
     handles = [
         Line2D([], [], color=BLACK, label="reference"),
         Line2D([], [], color=VERMILION, linestyle="--", label="test"),

@@ -4,12 +4,15 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ecglib._arrays import spread
+from ecglib._brief import Rows, brief, span
 from ecglib._checks import Signed, check_number, checked
+from ecglib._wording import count
 from ecglib.beats import detect_beats
 from ecglib.errors import EcgError, EcgWarning
 from ecglib.io import Reviewed, Rhythm
@@ -18,7 +21,9 @@ from ecglib.recording import Recording
 from ecglib.stats import Interval
 from ecglib.sync import _beat_timing as timing
 from ecglib.sync import _lead_match
-from ecglib.sync._clock_fit import fit_clock
+from ecglib.sync._align import BY_RHYTHM, align
+from ecglib.sync._clock_fit import Clock, fit_clock
+from ecglib.sync._interval_pairing import Beats
 from ecglib.sync._rhythm_match import FEWEST_BEATS, Judge, Match, match_rhythms, pair_beats
 from ecglib.sync._waveform_match import match_details
 
@@ -29,6 +34,7 @@ _LEAST_SHARE_CLOSE = 0.4
 
 
 @checked
+@brief
 @dataclass(frozen=True, eq=False)
 class Synchronisation:
     """How the clocks relate: ``t_test = (t_reference - offset_s) * (1 + drift_ppm / 1e6)``.
@@ -41,7 +47,7 @@ class Synchronisation:
     offset_ci, drift_ci
         Their 95 % intervals, from the scatter of the beats alone.
     ambiguous
-        True if the rhythm repeats so exactly that the offset may be out by whole beats.
+        True if the rhythm could not settle the offset, which may then be out by whole beats.
     scatter_ms
         The robust SD of the beats about the fitted clock.
     jumps
@@ -53,12 +59,23 @@ class Synchronisation:
     leads
         A row per test lead: `test`, the `reference` lead that goes with it, whether that was
         `inferred` from the shape, the `correlation` of their mean beats, and whether the test
-        lead is `inverted`.
+        lead is `inverted`. It is empty unless both devices give an ECG.
     notes
         What a reader of the figures must know.
     normal
         For each reference beat, whether it is on time and of the usual shape: in unlike leads, on
         both devices.
+    intervals
+        A row per RR interval that starts and ends at the same beats on both devices: `time_s` on
+        the reference's clock, `reference_ms` and `test_ms`. Each is as its own device timed it.
+
+    Examples
+    --------
+    >>> from ecglib import phantom
+    >>> heart = phantom.simulate(duration=30).recording
+    >>> clock = synchronise(heart, phantom.VirtualRecorder(offset_s=2, leads=["II"]).record(heart))
+    >>> round(float(clock.to_test(10.0)), 2)
+    8.0
     """
 
     offset_s: float
@@ -72,9 +89,34 @@ class Synchronisation:
     leads: pd.DataFrame = field(repr=False)
     notes: tuple[str, ...] = ()
     normal: np.ndarray | None = field(default=None, repr=False)
+    intervals: pd.DataFrame | None = field(default=None, repr=False)
+
+    def _rows(self) -> Rows:
+        lacking = self.beats.isna().sum()
+        return [
+            ("", "value", "95 % CI"),
+            ("offset (s)", self.offset_s, span(*self.offset_ci)),
+            ("drift (ppm)", self.drift_ppm, span(*self.drift_ci)),
+            ("scatter (ms)", self.scatter_ms),
+            ("clock jumps", len(self.jumps)),
+            ("paired beats", len(self.beats.dropna())),
+            ("on the reference only", lacking["test_s"]),
+            ("on the test only", lacking["reference_s"]),
+        ]
 
     def to_test(self, reference_s: np.ndarray | Signed) -> np.ndarray:
-        """Convert times on the reference's clock to the test's, jumps included."""
+        """Convert times on the reference's clock to the test's, jumps included.
+
+        Parameters
+        ----------
+        reference_s
+            Times on the reference's clock, in s.
+
+        Returns
+        -------
+        numpy.ndarray
+            The same moments on the test's clock, in s.
+        """
         lost = np.append(0, np.cumsum(self.jumps["size_ms"].to_numpy())) / 1000
         passed = np.searchsorted(self.jumps["reference_s"].to_numpy(), reference_s, "right")
         return (np.asarray(reference_s) - self.offset_s) * (1 + self.drift_ppm / 1e6) + lost[passed]
@@ -82,8 +124,8 @@ class Synchronisation:
 
 @checked
 def synchronise(
-    reference: Recording,
-    test: Recording,
+    reference: Recording | Rhythm,
+    test: Recording | Rhythm,
     *,
     lead_map: Mapping[str, str] | None = None,
     near_s: Signed = 0.0,
@@ -98,16 +140,22 @@ def synchronise(
     ----------
     reference, test
         The recordings. They must share at least five beats, and more if the rhythm is regular.
+        Either may instead be intervals or beat times from `read_rhythm`.
     lead_map
         Test lead to reference lead, where names differ. Otherwise equal names go together, and
         if none are equal each test lead goes with the reference lead most like it.
     near_s
-        The offset to prefer when several fit equally well.
+        The offset to prefer when several fit equally well, in s.
+
+    Returns
+    -------
+    Synchronisation
+        The offset and the drift with their intervals, and the paired beats and RR intervals.
 
     Raises
     ------
     EcgError
-        If the recordings are not of the same heart at the same time.
+        If the recordings are not of the same heart at the same time, or one is a heart rate.
 
     Warns
     -----
@@ -122,7 +170,10 @@ def synchronise(
     >>> round(synchronise(heart, wearable).offset_s, 2)
     4.2
     """
-    result = find_clock(reference, test, lead_map or {}, near_s)
+    if isinstance(reference, Recording) and isinstance(test, Recording):
+        result = find_clock(reference, test, lead_map or {}, near_s)
+    else:
+        result = _of_rhythms(_with_beats("reference", reference), _with_beats("test", test), near_s)
     if result.ambiguous:
         warnings.warn(result.notes[0], EcgWarning, stacklevel=3)
     return result
@@ -184,33 +235,76 @@ def find_clock(
         normal[rows[both]] = timing.clear_beats(
             test.lead(view.test), test.fs, y.times_s[columns[both]]
         )
-    partners = np.full(len(x.times_s), np.nan)
+    whole = np.append(False, (np.diff(rows) == 1) & (np.diff(columns) == 1))
+    return _result(
+        clock,
+        (Beats.of(Rhythm("beats", x.times_s)), Beats.of(Rhythm("beats", y.times_s + lag_s))),
+        (rows, columns, whole),
+        [(v.test, v.reference, not named, abs(v.correlation), v.correlation < 0) for v in views],
+        ambiguous=ambiguous,
+        notes=_notes(ambiguous, near_s, bool(mix), len(clock.jumps)),
+        normal=normal,
+    )
+
+
+def _with_beats(role: str, side: Recording | Rhythm) -> Rhythm:
+    if isinstance(side, Recording):
+        return ecg_rhythm(role, side)
+    if side.kind == "rate":
+        raise EcgError(
+            f"The {role} is a heart rate, which has no beats to pair. Use ecglib compare, which "
+            "aligns it by its time stamps or its trend."
+        )
+    return side
+
+
+def _of_rhythms(reference: Rhythm, test: Rhythm, near_s: float) -> Synchronisation:
+    found = align(reference, test, near_s)
+    return _result(
+        found.clock,
+        (Beats.of(reference), Beats.of(test)),
+        (found.rows, found.columns, found.whole),
+        [],
+        ambiguous=found.method != BY_RHYTHM,
+        notes=found.notes,
+        normal=reference.normal,
+    )
+
+
+def _result(
+    clock: Clock,
+    sides: tuple[Beats, Beats],
+    pairing: tuple[np.ndarray, np.ndarray, np.ndarray],
+    leads: list[Any],
+    **rest: Any,
+) -> Synchronisation:
+    """`pairing` holds the paired beats of each side, and which pairs end comparable intervals."""
+    (x, y), (rows, columns, whole) = sides, pairing
+    partners, extra = np.full(len(x.times_s), np.nan), np.delete(y.times_s, columns)
     partners[rows] = y.times_s[columns]
-    extra = np.delete(y.times_s, columns)
+    beats = {
+        "reference_s": np.append(x.times_s, np.full(len(extra), np.nan)),
+        "test_s": np.append(partners, extra),
+    }
+    intervals = {
+        "time_s": x.times_s[rows],
+        "reference_ms": 1000 * x.intervals_s[rows],
+        "test_ms": 1000 * y.intervals_s[columns],
+    }
     drift_ppm, margin_ppm = clock.drift * 1e6, clock.drift_margin * 1e6
     return Synchronisation(
         offset_s=clock.offset_s,
         drift_ppm=drift_ppm,
         offset_ci=(clock.offset_s - clock.offset_margin_s, clock.offset_s + clock.offset_margin_s),
         drift_ci=(drift_ppm - margin_ppm, drift_ppm + margin_ppm),
-        ambiguous=ambiguous,
         scatter_ms=clock.scatter_s * 1000,
         jumps=pd.DataFrame(clock.jumps * (1, 1000), columns=["reference_s", "size_ms"]),
-        beats=pd.DataFrame(
-            {
-                "reference_s": np.append(x.times_s, np.full(len(extra), np.nan)),
-                "test_s": np.append(partners, extra) + lag_s,
-            }
-        ),
+        beats=pd.DataFrame(beats),
         leads=pd.DataFrame(
-            [
-                (v.test, v.reference, not named, abs(v.correlation), v.correlation < 0)
-                for v in views
-            ],
-            columns=["test", "reference", "inferred", "correlation", "inverted"],
+            leads, columns=["test", "reference", "inferred", "correlation", "inverted"]
         ),
-        notes=_notes(ambiguous, near_s, bool(mix), len(clock.jumps)),
-        normal=normal,
+        intervals=pd.DataFrame(intervals)[whole].dropna().reset_index(drop=True),
+        **rest,
     )
 
 
@@ -343,5 +437,5 @@ def _notes(ambiguous: bool, near_s: float, same_view: bool, jumps: int) -> tuple
             "middles of unlike QRS complexes and may be out by 10 ms or more."
         )
     if jumps:
-        notes.append(f"The clocks jump against each other {jumps} times, as when samples are lost.")
+        notes.append(f"The clocks show {count(jumps, 'jump')}, as when samples are lost.")
     return tuple(notes)

@@ -65,7 +65,8 @@ def test_flags_become_parameters(tmp_path, monkeypatch):
 
     def run(study, **options):
         studies.append(study)
-        return {"stages": {"device_validation": {"values": {"verdict": ""}}}}
+        (tmp_path / "device_validation").mkdir()
+        (tmp_path / "device_validation" / "verdict.txt").touch()
 
     monkeypatch.setattr(_compare, "run_and_report", run)
     (tmp_path / "100.hea").touch()
@@ -73,6 +74,7 @@ def test_flags_become_parameters(tmp_path, monkeypatch):
     _compare.compare(
         record,
         record,
+        out=tmp_path,
         lead=["ECG=I", "II,V1"],
         limit=["shape_r=0.9"],
         test_columns="0, ecg",

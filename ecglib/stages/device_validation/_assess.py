@@ -10,9 +10,8 @@ from ecglib.errors import EcgError
 from ecglib.stages.device_validation import _verdict as verdicts
 from ecglib.stages.device_validation._cohort import Cohort
 from ecglib.stages.device_validation._conditions import decide_on_conditions
-from ecglib.stages.device_validation._devices import KIND_WORDS
 from ecglib.stages.device_validation._lead_measures import BEAT_MEASURES
-from ecglib.stages.device_validation._limits import WAVE_MEASURES, Limit, acceptance_limits
+from ecglib.stages.device_validation._limits import BOUNDS, WAVE_MEASURES, Limit, acceptance_limits
 from ecglib.stages.device_validation._one_measure import (
     ENDS,
     Row,
@@ -24,13 +23,9 @@ from ecglib.stages.device_validation._one_measure import (
 )
 from ecglib.stages.device_validation._subjects import name_outsiders, own_figures
 from ecglib.stages.device_validation._windows import EPOCH_RATE, VARIABILITY
-from ecglib.stats import (
-    check_confidence,
-    cohen_kappa,
-)
+from ecglib.stats import check_confidence, cohen_kappa
 
 _COUNTS = ("missed_beats", "extra_beats", "lost_samples")
-_BOUNDS = ("bias", "limits", "mape", "at_least", "at_most")
 _OWN = ["subject", "n", "bias", "lower", "upper", "mape", "yield_percent", "outside"]
 _FIGURES = (
     "n subjects on_one_device accept_bias accept_limits accept_at_least accept_at_most "
@@ -116,7 +111,7 @@ def examine(
     parts = {place: row["own"] for place, row in enumerate(rows) if "own" in row}
     own = pd.concat(parts).droplevel(1) if parts else pd.DataFrame(index=pd.Index([], dtype=int))
     labels = ["device", "measure", "label", "unit", "lead", "condition"]
-    about = results.loc[own.index, [*labels, *(f"accept_{key}" for key in _BOUNDS)]]
+    about = results.loc[own.index, [*labels, *(f"accept_{key}" for key in BOUNDS)]]
     own = own.reindex(columns=_OWN).astype({"outside": bool})
     own = pd.concat([about[labels], own, about.drop(columns=labels)], axis=1)
     for (device, measure), each in own.groupby(["device", "measure"]):
@@ -181,10 +176,9 @@ def _rows(
 
 def _expected(cohort: Cohort) -> list[str]:
     """Return the measures that devices of these kinds should give, so that a lack is shown."""
-    kinds = cohort.pairs[["reference_kind", "test_kind"]]
-    if kinds.eq("rate").any(axis=1).all():
+    if cohort.kinds.eq("rate").any(axis=1).all():
         return [EPOCH_RATE]
-    waves = WAVE_MEASURES if kinds.eq("ecg").all(axis=1).any() else ()
+    waves = WAVE_MEASURES if cohort.two_ecgs.any() else ()
     return ["heart_rate_bpm", "rr_ms", "sdnn_ms", "rmssd_ms", *waves]
 
 
@@ -193,10 +187,9 @@ def _as_comparable(row: Row, cohort: Cohort) -> Row:
     pairs, reasons = cohort.pairs, cohort.not_comparable
     if pairs["optical"].any() and row["measure"] in VARIABILITY:
         row = row | {"label": f"Pulse {row['label']}"}
-    if not pairs[["reference_kind", "test_kind"]].eq("ecg").all(axis=1).any():
+    if not cohort.two_ecgs.any():
         role = "reference" if pairs["test_kind"].eq("ecg").all() else "test"
-        given = " or ".join(KIND_WORDS[kind] for kind in pairs[f"{role}_kind"].unique())
-        return row | {"rhythm_only": f"the {role} device gives {given}, and no ECG"}
+        return row | {"rhythm_only": f"the {role} device gives {cohort.given(role)}, and no ECG"}
     why = reasons.get(row["lead"], "")
     if not row["lead"] and reasons and set(cohort.leads["lead"]) - {""} <= set(reasons):
         why = max(reasons.values())
@@ -210,6 +203,13 @@ def _as_comparable(row: Row, cohort: Cohort) -> Row:
 @checked
 def assess_categories(source: Cohort | pd.DataFrame, *, confidence: float = 0.95) -> pd.DataFrame:
     """Compute Cohen's kappa for a cohort's clinical classes, or a table's categorical measures.
+
+    Parameters
+    ----------
+    source
+        A `Cohort`, or a table like that of `read_measurements`.
+    confidence
+        The level of the intervals.
 
     Returns
     -------
@@ -267,7 +267,7 @@ def _head(measure: str, lead: str, limit: Limit, part: pd.DataFrame | None) -> R
         "verdict": verdicts.NOT_ASSESSED,
         "form": limit.form,
         "n": 0,
-        **{f"accept_{k}": getattr(limit, k) for k in _BOUNDS},
+        **{f"accept_{k}": getattr(limit, k) for k in BOUNDS},
     }
 
 
@@ -286,8 +286,7 @@ def _scores(cohort: Cohort, limits: Mapping[str, Limit], confidence: float) -> I
             limit = limits["shape_r"]
             yield _head("shape_r", str(lead), limit, None) | shape_row(part, limit, confidence)
     counts = cohort.counts.groupby("subject", sort=False).sum(numeric_only=True)
-    ecgs = cohort.pairs["test_kind"].eq("ecg") & cohort.pairs["reference_kind"].eq("ecg")
-    for key in _COUNTS if ecgs.any() else _COUNTS[:2]:
+    for key in _COUNTS if cohort.two_ecgs.any() else _COUNTS[:2]:
         totals = (
             counts["paired"] + counts["extra_beats" if key == "extra_beats" else "missed_beats"]
         )

@@ -9,8 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecglib.stages.device_validation._conclusions import conclude
-from ecglib.stages.device_validation._devices import KIND_WORDS
+from ecglib.stages.device_validation._conclusions import verdict_sentences
 from ecglib.stages.device_validation._participants import trait_of
 from ecglib.stages.device_validation._validation import Validation
 from ecglib.stages.device_validation._windows import EPOCH_RATE
@@ -25,8 +24,7 @@ def _table(items: list[Item]) -> pd.DataFrame:
 def _kind(found: Validation, role: str) -> str:
     if found.cohort is None:
         return ""
-    kinds = " or ".join(KIND_WORDS[kind] for kind in found.cohort.pairs[f"{role}_kind"].unique())
-    return f"The {'test device' if role == 'test' else role} gave {kinds}."
+    return f"The {'test device' if role == 'test' else role} gave {found.cohort.given(role)}."
 
 
 def _conditions(found: Validation) -> str:
@@ -70,7 +68,7 @@ def grras(found: Validation, people: pd.DataFrame) -> pd.DataFrame:
         ),
         (
             "The statistics",
-            f"Limits of agreement and ICC(A,1), with {found.level} CIs. See Method.",
+            f"Limits of agreement and ICC(A,1), with {found.level} CIs.",
             "Whether the acceptance limits were fixed before the data were seen.",
         ),
         (
@@ -81,15 +79,13 @@ def grras(found: Validation, people: pd.DataFrame) -> pd.DataFrame:
         ),
         (
             "Who took part",
-            f"See the table of participants: {traits}." * bool(traits),
+            f"See Data: {traits}." * bool(traits),
             "Other traits that matter, and the operators." if traits else "All.",
         ),
         ("Estimates with their uncertainty", "See Results.", ""),
         (
             "Practical relevance",
-            " ".join(
-                line.split(". ")[0].rstrip(".") + "." for line in conclude(results).split("\n")
-            ),
+            " ".join(sentences[0] for sentences in verdict_sentences(results)),
             "What that means for the intended use.",
         ),
         ("Detailed results", "Every table is saved as CSV.", "Where they are published."),
@@ -125,7 +121,7 @@ def interlive(found: Validation, people: pd.DataFrame, settings: Mapping[str, An
         epochs = f"{settings['epoch_s']:g} s."
         aligned = f"By {' or '.join(pairs['aligned_by'].unique())}. See Method."
         processing = "The mean rate of each epoch, with no smoothing and no outlier removed."
-    figures = "See the table of heart rate."
+    figures = "Saved as a table of heart rate, by device and condition."
     return _table(
         [
             run("Sampling of subjects", ""),

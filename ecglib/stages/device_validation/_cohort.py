@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ecglib._checks import checked
+from ecglib._wording import count
 from ecglib.errors import EcgError
 from ecglib.stages.device_validation._comparison import Comparison
+from ecglib.stages.device_validation._devices import KIND_WORDS
 from ecglib.stages.device_validation._exclusions import FATES, NO_CONDITION
 from ecglib.stages.device_validation._lead_measures import BEAT_MEASURES, LeadResult
 from ecglib.stages.device_validation._windows import EPOCH_RATE
@@ -29,6 +31,11 @@ _CATEGORIES = (
 @checked
 class Cohort:
     """The results of `compare_pair` for all pairs, as tables.
+
+    Parameters
+    ----------
+    comparisons
+        What `compare_pair` returned for each pair.
 
     Examples
     --------
@@ -63,6 +70,24 @@ class Cohort:
             for c in kept
             if len(only(c.counts))
         )
+
+    def __repr__(self) -> str:
+        subjects = count(self.pairs["subject"].nunique(), "subject")
+        return f"<Cohort: {count(len(self.pairs), 'pair')} of {subjects}>"
+
+    @property
+    def kinds(self) -> pd.DataFrame:
+        """What each pair's devices gave, as `reference_kind` and `test_kind`."""
+        return self.pairs[["reference_kind", "test_kind"]]
+
+    @property
+    def two_ecgs(self) -> pd.Series:
+        """For each pair, whether both devices gave an ECG."""
+        return self.kinds.eq("ecg").all(axis=1)
+
+    def given(self, role: str) -> str:
+        """Word what the ``reference`` or the ``test`` device gave, such as "an ECG"."""
+        return " or ".join(KIND_WORDS[kind] for kind in self.pairs[f"{role}_kind"].unique())
 
     def _leads(self) -> Iterator[tuple[dict[str, Any], LeadResult]]:
         for comparison in self.comparisons:

@@ -7,29 +7,42 @@ import numpy as np
 import pandas as pd
 
 from ecglib._checks import checked
+from ecglib._wording import number
 from ecglib.stages.device_validation import _verdict as verdicts
 from ecglib.stages.device_validation._conditions import as_decided, worst_first
-from ecglib.stages.device_validation._subjects import FEWEST_SUBJECTS, unlike_share
-from ecglib.stats import FEWEST_VALUES
+from ecglib.stages.device_validation._subjects import FEWEST_SUBJECTS
+from ecglib.stats import FEWEST_VALUES, unseen_share
 
 _DECIMALS = {"ms": 1, "bpm": 2, "mV": 3, "%": 1, "r": 3, "ms²": 0}
 _NONE = "–"
 _MOST_LISTED = 6
-_RHYTHM = "Rhythm alone is judged"
 
 
 @checked
 def summarise(results: pd.DataFrame, *, worst_lead: bool = False) -> pd.DataFrame:
     """Add columns of text to the table from `assess`, rounded to suit each measure's unit.
 
-    They are `name`, `accepted`, `outcome`, `bounds` (the outer ends of the limits' intervals) and
-    others that end in `_text`. With `worst_lead`, each measure keeps only its worst lead: a
-    device passes on a measure only if every lead does. Where one condition decided, the bias, the
-    limits, the errors and the counts are then that condition's, and `condition` names it.
+    Parameters
+    ----------
+    results
+        From `assess`.
+    worst_lead
+        Keep only each measure's worst lead: a device passes on a measure only if every lead does.
+        Where one condition decided, the bias, the limits, the errors and the counts are then that
+        condition's, and `condition` names it.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table with `name`, `accepted`, `outcome`, `bounds` (the outer ends of the limits'
+        intervals) and other columns that end in `_text`.
 
     Examples
     --------
-    >>> summarise(assess(cohort), worst_lead=True)[["name", "outcome"]]  # doctest: +SKIP
+    >>> from ecglib.stages.device_validation import assess
+    >>> table = pd.DataFrame({"reference": [400, 380, 420, 390], "test": [402, 381, 421, 393]})
+    >>> summarise(assess(table.assign(measure="qt_ms")))["limits_text"].item()
+    '−0.1 to 3.6'
     """
     results = as_decided(worst_leads(results)) if worst_lead else results
     texts = pd.DataFrame([_texts(row) for row in results.to_dict("records")], index=results.index)
@@ -56,26 +69,62 @@ def worst_leads(results: pd.DataFrame) -> pd.DataFrame:
 
 @checked
 def conclude(results: pd.DataFrame) -> str:
-    """Sum up the table from `assess` in a few plain sentences.
+    """Sum up the table from `assess` in words.
 
-    They say whom the verdict speaks for, and name any subject who alone is outside the limits.
+    Parameters
+    ----------
+    results
+        From `assess`.
+
+    Returns
+    -------
+    str
+        A line for each device. It gives every measure that did not pass, says whom the verdict
+        speaks for, and names any subject who alone is outside the limits.
 
     Examples
     --------
-    >>> conclude(assess(cohort))  # doctest: +SKIP
-    'For these 8 subjects only, the test device passes on all 23 measures judged.'
+    >>> from ecglib.stages.device_validation import assess
+    >>> table = pd.DataFrame({"reference": range(390, 402), "test": range(391, 403)})
+    >>> conclude(assess(table.assign(measure="qt_ms")))[:68]
+    'Over 12 subjects, the test device passes on the one measure judged. '
     """
-    if "device" not in results or results.empty:
-        return _conclusion(results, "")
-    each = results.groupby("device", sort=False)
-    lines = [_conclusion(part, str(device)) for device, part in each]
-    reasons = {line.partition(_RHYTHM)[2] for line in lines}
-    if len(reasons) == 1:  # a reason that holds for every device is given once
-        lines[:-1] = [line.partition(f" {_RHYTHM}")[0] for line in lines[:-1]]
-    return "\n".join(lines)
+    return "\n".join(" ".join(sentences) for sentences in verdict_sentences(results))
 
 
-def _conclusion(results: pd.DataFrame, device: str) -> str:
+def verdict_sentences(results: pd.DataFrame) -> list[list[str]]:
+    """Return the sentences of `conclude`, in a list for each device."""
+    named = "device" in results and len(results)
+    parts = list(results.groupby("device", sort=False)) if named else [("", results)]
+    reasons = [rhythm_only(part) for _, part in parts]
+    if all(why == reasons[0] for why in reasons):  # what holds for every device is said once
+        reasons[:-1] = [[]] * (len(reasons) - 1)
+    return [
+        _sentences(part, str(device)) + why
+        for (device, part), why in zip(parts, reasons, strict=True)
+    ]
+
+
+def scope(subjects: float, noun: str = "subject") -> str:
+    """Return the words that open a verdict, and say whom it speaks for."""
+    if subjects >= FEWEST_SUBJECTS:
+        return f"Over {subjects:,.0f} {noun}s"
+    return f"For these {subjects:.0f} {noun}s only" if subjects > 1 else f"For this one {noun} only"
+
+
+def rhythm_only(results: pd.DataFrame) -> list[str]:
+    """Say why waves are not judged, if they are not."""
+    apart = results["verdict"] == verdicts.NOT_COMPARABLE
+    some = apart.any() and not apart.groupby(results["measure"]).all().any()
+    where = f" in lead {', '.join(results.loc[apart, 'lead'].unique())}" if some else ""
+    return [
+        f"Rhythm alone is judged{where}, because {why}; wave durations, amplitudes and shape "
+        "are not comparable."
+        for why in results.get("rhythm_only", pd.Series()).replace("", np.nan).dropna().unique()
+    ]
+
+
+def _sentences(results: pd.DataFrame, device: str) -> list[str]:
     worst = worst_leads(results)
     labels = pd.Series(
         [row["label"] + _cause(row) for row in worst.to_dict("records")], worst.index
@@ -84,19 +133,10 @@ def _conclusion(results: pd.DataFrame, device: str) -> str:
     passed, failed, open_ = (
         named[v] for v in (verdicts.PASS, verdicts.FAIL, verdicts.INCONCLUSIVE)
     )
-    judged, subjects = len(passed + failed + open_), results["subjects"].max()
-    if not judged:
-        return (
-            f"{device}: " * bool(device)
-            + "No measure has acceptance limits and data, so there is no verdict."
-        )
-    who = f"Over {subjects:,.0f} subjects"
-    if not subjects >= FEWEST_SUBJECTS:
-        who = (
-            f"For these {subjects:.0f} subjects only"
-            if subjects > 1
-            else "For this one subject only"
-        )
+    if not (judged := len(passed + failed + open_)):
+        lack = "No measure has acceptance limits and data, so there is no verdict."
+        return [f"{device}: " * bool(device) + lack]
+    who = scope(results["subjects"].max())
     count = "all" if len(passed) == judged else f"{len(passed)} of the"
     share = f"{count} {judged} measures" if judged > 1 else "the one measure"
     verb = "passes on" if passed or judged > 1 else "does not pass on"
@@ -109,16 +149,7 @@ def _conclusion(results: pd.DataFrame, device: str) -> str:
     ):
         listed = _listed(names) if opening.startswith("Without") else ", ".join(names)
         sentences += [f"{opening}: {listed}."] if names else []
-    sentences += _outsiders(worst) + _reach(results, worst)
-    for why in results.get("rhythm_only", pd.Series()).replace("", np.nan).dropna().unique():
-        leads = results.loc[results["verdict"] == verdicts.NOT_COMPARABLE, "lead"].unique()
-        some = len(leads) and not named[verdicts.NOT_COMPARABLE]
-        where = f" in lead {', '.join(leads)}" if some else ""
-        sentences.append(
-            f"{_RHYTHM}{where}, because {why}; wave durations, amplitudes and shape "
-            "are not comparable."
-        )
-    return " ".join(sentences)
+    return sentences + _outsiders(worst) + reach(results)
 
 
 def _cause(row: Any) -> str:
@@ -149,22 +180,28 @@ def _outsiders(worst: pd.DataFrame) -> list[str]:
     return [f"Outside the limits when taken alone: {'; '.join(parts[:_MOST_LISTED] + more)}."]
 
 
-def _reach(results: pd.DataFrame, worst: pd.DataFrame) -> list[str]:
+def reach(results: pd.DataFrame) -> list[str]:
     """Say how far ten subjects or more speak for others. A pass may rest on fewer than all."""
-    subjects = results["subjects"].max()
+    subjects, worst = results["subjects"].max(), worst_leads(results)
     if not subjects >= FEWEST_SUBJECTS or "fewest_subjects" not in results:
         return []
     passed = worst.loc[worst["verdict"] == verdicts.PASS, "measure"]
-    rows = results[results["measure"].isin(passed)]
+    rows, confidence = results[results["measure"].isin(passed)], results["confidence"].iloc[0]
     fewest = rows.groupby("label", sort=False)["fewest_subjects"].min()
     few, basis = fewest[fewest < FEWEST_SUBJECTS], fewest[fewest >= FEWEST_SUBJECTS].min()
-    sentences = [unlike_share(int(subjects), results["confidence"].iloc[0])]
-    if basis < subjects:
-        share = unlike_share(int(basis), results["confidence"].iloc[0]).partition(" %")[0].lower()
-        if not sentences[0].lower().startswith(f"{share} %"):
-            sentences.append(
-                f"Some passes rest on only {basis:,.0f} of them, which makes it {share} %."
-            )
+
+    def unlike(people: float) -> str:
+        percent = 100 * unseen_share(int(people), confidence)
+        return f"{percent:{'.0f' if percent >= 1 else '.1g'}} %"
+
+    sentences = [
+        f"Up to {unlike(subjects)} of people could be unlike all {subjects:,.0f} subjects (at "
+        f"{100 * confidence:g} % confidence)."
+    ]
+    if basis < subjects and unlike(basis) != unlike(subjects):
+        sentences.append(
+            f"Some passes rest on only {basis:,.0f} of them, which makes it up to {unlike(basis)}."
+        )
     if len(few):
         sentences.append(
             f"These passes rest on under {FEWEST_SUBJECTS} subjects in some lead or condition, and "
@@ -173,22 +210,28 @@ def _reach(results: pd.DataFrame, worst: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def _texts(row: Any) -> dict[str, str]:
+def decimals_of(row: Any, unit: str = "unit") -> int:
+    """Return the decimals that suit a row's unit, or else the size of its differences."""
     size = row["sd"] if row["sd"] > 0 else abs(row["bias"])
     own = int(np.clip(2 - np.floor(np.log10(size)), 0, 8)) if 0 < size < np.inf else 2
-    decimals = _DECIMALS.get(row["unit"], own)
+    return _DECIMALS.get(row[unit], own)
 
-    def number(value: float, places: int = decimals) -> str:
-        text = "∞" if np.isinf(value) else f"{abs(value):.{places}f}"
-        return _NONE if np.isnan(value) else "−" * bool(round(value, places) < 0) + text
+
+def _texts(row: Any) -> dict[str, str]:
+    decimals = decimals_of(row)
+
+    def figure(value: float, places: int = decimals) -> str:
+        if np.isinf(value):
+            return "−" * bool(value < 0) + "∞"
+        return _NONE if np.isnan(value) else number(value, f".{places}f")
 
     def span(low: str, high: str, places: int = decimals) -> str:
-        ends = (number(row[key], places) for key in (low, high))
+        ends = dict.fromkeys(figure(row[key], places) for key in (low, high))
         return _NONE if np.isnan(row[low]) else " to ".join(ends)
 
     def estimate(key: str, places: int = decimals) -> str:
-        value, interval = number(row[key], places), span(f"{key}_low", f"{key}_high", places)
-        return value if interval == _NONE else f"{value} ({interval})"
+        value, interval = figure(row[key], places), span(f"{key}_low", f"{key}_high", places)
+        return value if interval in (_NONE, value) else f"{value} ({interval})"
 
     p_values = (row["shapiro_p"], row["shapiro_log_p"])
     return {
@@ -199,17 +242,15 @@ def _texts(row: Any) -> dict[str, str]:
         "bounds": span("lower_low", "upper_high"),
         **{f"{key}_text": estimate(key) for key in ("bias", "lower", "upper", "pooled_bias")},
         **{f"{key}_text": estimate(key, 3) for key in ("icc", "slope")},
-        "mae_text": estimate("mae", _DECIMALS.get(row["value_unit"], own))
-        if "mae" in row
-        else _NONE,
+        "mae_text": estimate("mae", decimals_of(row, "value_unit")) if "mae" in row else _NONE,
         "mape_text": estimate("mape", 2) if "mape" in row else _NONE,
         "limits_text": span("lower", "upper"),
         "pooled_text": span("pooled_lower", "pooled_upper"),
         "percentile_text": span("percentile_lower", "percentile_upper"),
         "ratio_text": span("ratio_lower", "ratio_upper", 1),
-        "clock_text": number(row["clock_bias"]),
-        "rest_text": number(row["bias"] - row["clock_bias"]),
-        "shapiro_text": " / ".join("<0.001" if p < 0.001 else number(p, 3) for p in p_values),
+        "clock_text": figure(row["clock_bias"]),
+        "rest_text": figure(row["bias"] - row["clock_bias"]),
+        "shapiro_text": " / ".join("<0.001" if p < 0.001 else figure(p, 3) for p in p_values),
     }
 
 
@@ -236,10 +277,11 @@ def _outcome(row: Any) -> str:
             else f"{verdict} (too few)"
         )
     if row["subjects"] == 1:
-        return f"{verdict} (≈ {_rough(np.ceil(factor))} × the data)"
-    return f"{verdict} (≈ {_rough(row['subjects_needed'])} subjects)"
+        return f"{verdict} (≈ {rough(np.ceil(factor))} × the data)"
+    return f"{verdict} (≈ {rough(row['subjects_needed'])} subjects)"
 
 
-def _rough(count: float) -> str:
+def rough(count: float) -> str:
+    """Round a count up to two digits."""
     step = 10 ** max(0, int(np.log10(count)) - 1)
     return f"{int(np.ceil(count / step)) * step:,}"

@@ -12,6 +12,7 @@ from scipy import stats
 from ecglib._arrays import spread
 from ecglib.errors import EcgError
 from ecglib.stages.device_validation import _verdict as verdicts
+from ecglib.stages.device_validation._conclusions import summarise
 from ecglib.stages.device_validation._validation import Validation
 from ecglib.stats import adjusted_limits, bland_altman, plan_subjects
 
@@ -23,15 +24,9 @@ _MOST_SUBJECTS = 300  # rm_corr fits a coefficient for each
 
 def _values(found: Validation, rows: pd.DataFrame) -> Iterator[tuple[Any, pd.DataFrame]]:
     """Yield each row that compares values over several subjects, and its complete pairs."""
-    table = found.table
-    for _, row in rows[rows.index.isin(found.spread.index) & (rows["subjects"] > 1)].iterrows():
-        own = (table["measure"] == row["measure"]) & (table["lead"] == row["lead"])
-        own &= table["device"] == row["device"] if row["device"] else True
-        own &= table["condition"] == row["condition"] if row.get("condition") else True
-        part = table[own].astype({"subject": object, "reference": float, "test": float})
-        if row["form"] == "ratio":
-            part = part[(part["reference"] > 0) & (part["test"] > 0)]
-        yield row, part.dropna(subset=["reference", "test"])
+    compared = rows["sd"].notna() & (rows["verdict"] != verdicts.NOT_COMPARABLE)
+    for _, row in rows[compared & (rows["subjects"] > 1)].iterrows():
+        yield row, found.values_of(row)
 
 
 def adjusted(found: Validation, rows: pd.DataFrame) -> pd.DataFrame:
@@ -98,7 +93,7 @@ def plans(found: Validation) -> pd.DataFrame:
 
     A number is NaN where no study would pass, as the estimates are outside or on the limits.
     """
-    worst, rows = found.worst, []
+    worst, rows = _hardest(found), []
     bounded = worst[["accept_bias", "accept_limits", "accept_mape"]].notna().any(axis=1)
     for row, part in _values(found, worst[bounded & (worst["form"] != "percentile")]):
         limit, names = found.limits[row["measure"]], row[[*_NAMES, "condition", "subjects"]]
@@ -114,6 +109,20 @@ def plans(found: Validation) -> pd.DataFrame:
         lacking = row["yield_percent"] < row["accept_min_yield"]
         rows.append({**names, **(dict.fromkeys(sizes, np.nan) if lacking else sizes)})
     return pd.DataFrame(rows)
+
+
+def _hardest(found: Validation) -> pd.DataFrame:
+    """Return `worst`, but for an open measure the lead and condition that need most subjects."""
+    keys, worst = ["device", "measure"], found.worst
+    needing = found.apart.dropna(subset="subjects_needed").sort_values("subjects_needed")
+    needing = summarise(needing.drop_duplicates(keys, keep="last")).set_index(keys, drop=False)
+    rows = [
+        needing.loc[key]
+        if row["verdict"] == verdicts.INCONCLUSIVE and key in needing.index
+        else row
+        for key, row in worst.set_index(keys, drop=False).iterrows()
+    ]
+    return pd.DataFrame(rows, columns=worst.columns).reset_index(drop=True)
 
 
 def _mape_design(row: Any, most: float, confidence: float) -> dict[str, Any]:

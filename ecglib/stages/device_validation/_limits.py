@@ -12,7 +12,7 @@ from ecglib.waves import INTERVALS
 
 _FORMS = ("difference", "ratio", "percentile")
 _PAIRED_KEYS = ("bias", "limits", "mape", "min_yield", "form", "true_value")
-_BOUNDS = ("bias", "limits", "mape", "at_least", "at_most")
+BOUNDS = ("bias", "limits", "mape", "at_least", "at_most")
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Limit:
     @property
     def judged(self) -> bool:
         """Whether there is any bound to meet."""
-        return any(getattr(self, key) is not None for key in _BOUNDS)
+        return any(getattr(self, key) is not None for key in BOUNDS)
 
 
 # docs/stages/device_validation.md gives the reason for each figure.

@@ -114,8 +114,18 @@ def list_pairs(
     """Pair two files, or the files of two folders by name, whatever their suffixes and case.
 
     Each name counts as a different subject: use `read_pairs` if someone was recorded twice.
-    `reference_read` and `test_read` are keywords of `ecglib.read` for each device's files,
-    and `kind`. A list of tests sets several devices against the one reference.
+
+    Parameters
+    ----------
+    reference, test
+        Two files or two folders. A list of tests sets several devices against the one reference.
+    reference_read, test_read
+        Keywords of `ecglib.read` for each device's files, and `kind`.
+
+    Returns
+    -------
+    list
+        The pairs, for `compare_pair`.
 
     Examples
     --------
@@ -187,9 +197,21 @@ def read_pairs(
 ) -> list[Pair]:
     """Read a table with the columns `subject`, `reference` and `test`.
 
-    It may also have `condition`, and `device` to tell several test devices apart.
-    The files are named relative to the table. A file that is absent is refused, with its row.
-    With `keep_incomplete` its pair is kept instead, and fails with that cause when it is compared.
+    Parameters
+    ----------
+    path
+        CSV or a workbook. It may also have `condition`, and `device` to tell several test devices
+        apart. The files are named relative to the table.
+    reference_read, test_read
+        As in `list_pairs`.
+    keep_incomplete
+        Keep a pair whose file is absent, so that it fails when it is compared. By default the
+        table is refused, and the row named.
+
+    Returns
+    -------
+    list
+        The pairs, for `compare_pair`.
 
     Examples
     --------
@@ -242,31 +264,51 @@ def virtual_pairs(
 ) -> list[Pair]:
     """Pair each record with itself, through virtual recorders.
 
-    Each recorder is given as keywords of `ecglib.phantom.VirtualRecorder`. Without a
-    `reference_recorder`, the record itself is the reference. `leads` is what both record,
-    unless their own keywords say otherwise. With ``device: wristband``, the other keywords of
-    `test_recorder` are those of `ecglib.phantom.VirtualWristband`.
+    Parameters
+    ----------
+    records
+        The records to play.
+    test_recorder
+        Keywords of `ecglib.phantom.VirtualRecorder`. With ``device: wristband``, the other
+        keywords are those of `ecglib.phantom.VirtualWristband`.
+    reference_recorder
+        Keywords of `VirtualRecorder`. Without them, the record itself is the reference.
+    leads
+        What both record, unless their own keywords say otherwise.
+    seed
+        Sets the recorders' noise and losses.
+
+    Returns
+    -------
+    list
+        The pairs, for `compare_pair`.
 
     Examples
     --------
-    >>> virtual_pairs(records, test_recorder={"fs": 130, "drift_ppm": 300})  # doctest: +SKIP
+    >>> from ecglib.phantom import PhantomRecord
+    >>> (pair,) = virtual_pairs([PhantomRecord("one", {})], test_recorder={"fs": 130})
+    >>> [side.fs for side in pair.read()]
+    [500.0, 130.0]
     """
-
-    def build(role: str, settings: Mapping[str, Any]) -> Any:
-        wristband = role == "test" and settings.get("device") == "wristband"
-        settings = {k: v for k, v in settings.items() if not (wristband and k == "device")}
-        allowed = [f.name for f in fields(VirtualWristband if wristband else VirtualRecorder)]
-        for key in settings:
-            if key not in allowed:
-                raise unknown(f"setting of {role}_recorder", key, allowed)
-        if wristband:
-            return VirtualWristband(**settings)
-        recorder = VirtualRecorder(**settings)
-        return replace(recorder, leads=tuple(leads)) if leads and not recorder.leads else recorder
-
-    first = build("reference", reference_recorder) if reference_recorder else None
-    second = build("test", test_recorder)
+    first = virtual_recorder("reference", reference_recorder, leads) if reference_recorder else None
+    second = virtual_recorder("test", test_recorder, leads)
     return [Pair(r.name, r.subject, r, r, "", first, second, seed) for r in records]
+
+
+def virtual_recorder(
+    role: str, settings: Mapping[str, Any], leads: Iterable[str] | None = None
+) -> Any:
+    """Build the recorder or the wristband that a study's keywords describe."""
+    wristband = role == "test" and settings.get("device") == "wristband"
+    settings = {k: v for k, v in settings.items() if not (wristband and k == "device")}
+    allowed = [f.name for f in fields(VirtualWristband if wristband else VirtualRecorder)]
+    for key in settings:
+        if key not in allowed:
+            raise unknown(f"setting of {role}_recorder", key, allowed)
+    if wristband:
+        return VirtualWristband(**settings)
+    recorder = VirtualRecorder(**settings)
+    return replace(recorder, leads=tuple(leads)) if leads and not recorder.leads else recorder
 
 
 def gudb_pairs(folder: Path) -> list[Pair]:

@@ -89,6 +89,11 @@ def compare_pair(
     trust_clocks
         Where intervals cannot prove that the heart is the same, go by the stamps or `near_s`.
 
+    Returns
+    -------
+    Comparison
+        The pair's clock and counts in `summary`, and its measurements. `Cohort` joins them.
+
     Notes
     -----
     Daniel (2023) removed doubtful points and outliers by eye. Here no beat is left out for

@@ -15,15 +15,6 @@ class Purpose(NamedTuple):
     origin: str
 
 
-DEFAULT_ORIGIN = (
-    "They are the workbench's own, and suit a first look but no particular use. "
-    "Those of P, PR, QRS and QT are the mean plus 1.96 SD of what IEC 60601-2-25 "
-    "allows an electrocardiograph against cardiologists, as secondary sources quote it. So a "
-    "device whose QT is 20 ms too long passes them, although drug studies look for a change of "
-    "5 ms. The others have no published source. To judge a device for a use, set `purpose` to "
-    "`fitness`, `hrv`, `screening` or `qt` before you see the data."
-)
-
 _RATE = {"bias": None, "limits": None, "mape": 10}
 _VARIABILITY = {"form": "ratio", "bias": 5, "limits": 15}
 _POWER = {"form": "ratio", "bias": 10, "limits": 30}
@@ -57,10 +48,10 @@ PURPOSES = {
             "qrs_ms": {"bias": 10, "limits": 20},
             **{key: {"bias": 10, "limits": 40} for key in ("qt_ms", "qtc_ms")},
         },
-        "The bias of 10 ms for PR and QRS is the mean error that IEC 60601-2-25 allows, as "
-        "secondary sources quote it, and the limits of PR add 1.96 times its SD of 10 ms. The rest "
-        "is the workbench's own: QT gets the same bias, and limits of one small square of ECG "
-        "paper (40 ms); QRS gets half a square.",
+        "The bias of 10 ms for PR and QRS is the mean error that IEC 60601-2-25 allows "
+        "[@iec60601], as secondary sources quote it, and the limits of PR add 1.96 times its SD "
+        "of 10 ms. The rest is the workbench's own: QT gets the same bias, and limits of one "
+        "small square of ECG paper (40 ms); QRS gets half a square.",
     ),
     "qt": Purpose(
         "QT studies",

@@ -5,228 +5,252 @@ from typing import Any
 
 import pandas as pd
 
+from ecglib._wording import count, listing, method_phrase
+from ecglib.phantom import VirtualRecorder, VirtualWristband
 from ecglib.stages.device_validation._cohort import Cohort
 from ecglib.stages.device_validation._comparison import Comparison
-from ecglib.stages.device_validation._devices import KIND_WORDS
 from ecglib.stages.device_validation._exclusions import UNSAMPLED
+from ecglib.stages.device_validation._inputs import Inputs
+from ecglib.stages.device_validation._limits import measure_key
+from ecglib.stages.device_validation._pairs import virtual_recorder
+from ecglib.stages.device_validation._phrases import measure_name, say
+from ecglib.stages.device_validation._purposes import PURPOSES
 from ecglib.stages.device_validation._validation import Validation
 
 _QUALITY = {
-    "reference": ", or if the reference's signal quality is poor there",
-    "both": ", or if either device's signal quality is poor there",
-    "none": "",
+    "reference": "Stretches in which the reference's ECG is poor were left out.",
+    "both": "Stretches in which either ECG is poor were left out.",
+    "none": "No stretch was left out for its quality.",
 }
 _DESIGNS = {
-    "independent pairs": "Where each subject gave one pair, @eq:loa has a single variance.",
-    "true value varies": (
-        "Where a subject gave several pairs, they were taken as repeated measures of a varying "
-        "true value [@bland2007]. Each subject counts once, and subjects may differ in scatter."
-    ),
     "true value constant": (
         "Where the study says that the true value is constant, each method has its own variance "
         "within subjects [@bland1999]."
     ),
     "one subject": (
-        "With one subject, @eq:loa is the plain SD, and 3 to 20 blocks of consecutive pairs take "
-        "the place of subjects in every CI. The longer neighbouring differences stay alike, the "
-        "fewer the blocks and the wider the CI."
+        "With one subject, the limits rest on the plain SD, and 3 to 20 blocks of consecutive "
+        "pairs take the place of subjects in every CI. The longer neighbouring differences stay "
+        "alike, the fewer the blocks and the wider the CI."
     ),
 }
 
 
-def _two_ecgs(cohort: Cohort) -> pd.Series:
-    return cohort.pairs[["reference_kind", "test_kind"]].eq("ecg").all(axis=1)
+def write_inputs(chapter: Any, inputs: Inputs) -> None:
+    """Ask the chapter's question, and say what was recorded, of whom and by what."""
+    rows = inputs.table
+    if rows is None:
+        rows = pd.DataFrame([(p.device, p.condition) for p in inputs.pairs])
+        rows = rows.set_axis(["device", "condition"], axis=1)
+    devices, conditions = (
+        [n for n in rows.get(key, pd.Series()).unique() if n] for key in ("device", "condition")
+    )
+    chapter.question(
+        "Can {who} stand in for {reference}?",
+        who=listing(map(inputs.called, devices or [""]), last="or"),
+        reference=_reference(inputs),
+    )
+    if inputs.virtual:
+        chapter.describe(inputs.records)
+        if inputs.daniel:
+            chapter.text(
+                "They follow the settings of the bench simulator of @daniel2023: rates from 30 to "
+                "220 bpm, adult and paediatric beats, twelve arrhythmias, and changes of amplitude "
+                "and ST level. Each signal counts as one subject."
+            )
+        _describe_recorders(
+            chapter, inputs.pairs[0].reference_recorder, inputs.pairs[0].test_recorder
+        )
+    else:
+        what = "simultaneous recordings" if inputs.table is None else "measurements"
+        named = inputs.listed or inputs.database or len(inputs.subjects) == 1
+        say(
+            chapter,
+            f"There {'is' if len(rows) == 1 else 'are'} {count(len(rows), 'pair')} of {what} from "
+            f"{count(len(inputs.subjects), 'subject')}"
+            + f", in the conditions {inputs.worded(listing(conditions))}" * (len(conditions) > 1)
+            + ".",
+            "Each file name is taken for a different subject." * (not named),
+            "The table names no subjects, so each row counts as one."
+            * (inputs.subjects[0] == "row 1"),
+            f"The test devices are {listing(map(inputs.called, devices))}." * (len(devices) > 1),
+            "The files give neither sex nor age." * inputs.people.empty,
+            opening="The data are the R peaks that @howell2018 marked in the Glasgow University "
+            "database (CC BY 3.0). The reference is lead II from cables, and the test device is a "
+            "chest strap on a second amplifier with its own clock. A task counts only if both "
+            "were marked." * bool(inputs.database),
+        )
+    write_participants(chapter, inputs.people, report=not inputs.virtual)
+
+
+def _reference(inputs: Inputs) -> str:
+    if inputs.daniel:
+        return "a second one, on the signals of a bench simulator"
+    if inputs.virtual and not inputs.pairs[0].reference_recorder:
+        return "the ECG that it records"
+    return "lead II, at rest and in movement" if inputs.database else "the reference"
 
 
 def write_recorders(chapter: Any, recorders: Mapping[str, Mapping[str, Any] | None]) -> None:
-    """Say that the devices are virtual, and how they were set."""
-    for key, role in (("test_recorder", "test device"), ("reference_recorder", "reference")):
-        if settings := recorders[key]:
-            chapter.text(
-                "The {role} is **virtual**: software that records them with the settings {listed}.",
-                role=role,
-                listed="; ".join(f"{k} {value}" for k, value in settings.items() if k != "leads"),
-            )
+    """Describe the virtual devices, given the keywords of `virtual_pairs`."""
+    first, second = recorders["reference_recorder"], recorders["test_recorder"]
+    reference = virtual_recorder("reference", first) if first else None
+    _describe_recorders(chapter, reference, virtual_recorder("test", second or {}))
 
 
-def write_data(
-    chapter: Any, found: Validation, *, named_subjects: bool, database: str | None
-) -> None:
-    """Say what was compared, and account for every beat."""
-    if (cohort := found.cohort) is None:
-        chapter.text(
-            "The table has {n:,} pairs of values. Subjects: {subjects}. Where it names none, each "
-            "row counts as another subject.",
-            n=len(found.table),
-            subjects=found.subjects,
-        )
-        return
-    if database:
-        chapter.text(
-            "The data are the R peaks that @howell2018 marked in the Glasgow University database "
-            "(CC BY 3.0), from lead II and from a chest strap on two amplifiers."
-        )
-
-    def given(role: str) -> str:
-        rates = sorted(set(cohort.pairs[f"{role}_fs"].dropna().round(1)))[:5]
-        at = f" at {', '.join(f'{rate:g}' for rate in rates)} Hz" if rates else ""
-        kinds = cohort.pairs[f"{role}_kind"].unique()
-        return " or ".join(KIND_WORDS[kind] + at * (kind == "ecg") for kind in kinds)
-
-    kinds = f"The reference gave {given('reference')}, and the test device {given('test')}."
-    unsure = [note for note in cohort.notes["note"] if "settle the offset" in note]
-    chapter.value("inputs", " ".join([kinds, *unsure[:3]]))
-    unnamed = not named_subjects and found.subjects > 1
-    chapter.text(
-        "Pairs of recordings: {n}. Subjects: {subjects}{assumed}. The devices recorded together "
-        "for {minutes:,.1f} min in all. {kinds}",
-        n=len(cohort.pairs),
-        subjects=found.subjects,
-        assumed=", taking each name for a different subject" * unnamed,
-        minutes=cohort.pairs["overlap_s"].sum() / 60,
-        kinds=kinds,
+def _describe_recorders(chapter: Any, reference: Any, test: Any) -> None:
+    say(
+        chapter,
+        _habits(test),
+        f"The reference is virtual too. {_habits(reference)}"
+        if reference
+        else "The records themselves are the reference.",
+        opening="The test device is **virtual**: software that records these signals anew.",
     )
-    if len(cohort.flow):
-        flow = cohort.flow.groupby("fate", sort=False)[["reference", "test"]].sum()
-        chapter.text("@tbl:flow accounts for every beat.")
+
+
+def _habits(device: VirtualRecorder | VirtualWristband) -> str:
+    """Word a virtual device's settings, leaving out the faults that it does not have."""
+    habits: list[tuple[Any, str]]
+    if isinstance(device, VirtualWristband):
+        opening = "It imitates an optical wristband, which sends pulse intervals to a phone."
+        habits = [
+            (device.jitter_ms, f"times each pulse with an SD of {device.jitter_ms:g} ms"),
+            (device.missed, f"overlooks {100 * device.missed:g} % of beats"),
+            (device.extra, f"invents {100 * device.extra:g} %"),
+            (device.dropped, f"withholds {100 * device.dropped:g} % of intervals"),
+            (device.smoothing, "smooths its intervals"),
+            (device.scale_error, f"scales them by {1 + device.scale_error:g}"),
+            (device.dropout_s, f"falls silent for {device.dropout_s:g} s"),
+        ]
+    else:
+        opening = (
+            f"It samples at {device.fs:g} Hz, with {device.bits} bits over ±{device.range_mv:g} mV."
+        )
+        pace = f"{abs(device.drift_ppm):,g} ppm {'fast' if device.drift_ppm > 0 else 'slow'}"
+        habits = [
+            (device.highpass_hz, f"cuts off below {device.highpass_hz or 0:g} Hz"),
+            (device.lowpass_hz, f"cuts off above {device.lowpass_hz or 0:g} Hz"),
+            (device.gain_error, f"has a gain of {1 + device.gain_error:g}"),
+            (device.noise_mv, f"adds {1000 * device.noise_mv:g} µV of noise"),
+            (device.invert, "has its inputs reversed"),
+            (device.drop_fraction, f"loses {100 * device.drop_fraction:g} % of its samples"),
+            (device.drift_ppm, f"runs {pace}"),
+        ]
+    start = f"starts {abs(device.offset_s):g} s {'late' if device.offset_s > 0 else 'early'}"
+    had = [words for size, words in (*habits, (device.offset_s, start)) if size]
+    return opening + f" It {listing(had)}." * bool(had)
+
+
+def write_participants(chapter: Any, people: pd.DataFrame, *, report: bool = True) -> None:
+    """Show the table from `participants`, if anything is known."""
+    if len(people):
+        say(chapter, opening="@tbl:participants describes the subjects." * report)
         chapter.table(
-            "flow",
-            cohort.flow,
-            "The fate of every beat, counted once for each lead and device compared. The rules "
-            "apply from the top down.",
-            rows=flow[flow.any(axis=1)],
-            columns={"fate": "Beats", "reference": ("Reference", ",d"), "test": ("Test", ",d")},
+            "participants",
+            people,
+            "The subjects, as the files describe them: mean ± SD (range), or counts.",
+            columns={"trait": "Trait", "subjects": "Known for", "summary": "Summary"},
+            report=report,
         )
-        chapter.table("leads", cohort.leads, report=False)
-        beats = (
-            cohort.beats
-            if cohort.pairs["device"].ne("").any()
-            else cohort.beats.drop(columns="device")
-        )
-        waves = [key for key in beats.columns[6:] if not key.startswith(("rr_", "heart_rate"))]
-        beats = beats if _two_ecgs(cohort).any() else beats.drop(columns=waves)
-        chapter.table("beats", beats.round(5), report=False)
-    chapter.table("windows", cohort.windows.round(5), report=False)
 
 
 def write_example(chapter: Any, example: Comparison) -> None:
-    """Follow one pair through the alignment."""
-    chapter.text(
-        "@fig:pairing follows one pair, {pair}. Its test device began {offset:,.2f} s {side} the "
-        "reference. Once both are on one clock, {paired:,.0f} beats have a partner, "
-        "{missed:,.0f} are missed and {extra:,.0f} are extra.",
-        pair=example.summary["pair"],
-        offset=abs(example.summary["offset_s"]),
-        side="after" if example.summary["offset_s"] >= 0 else "before",
-        paired=example.summary["paired"],
-        missed=example.summary["missed_beats"],
-        extra=example.summary["extra_beats"],
-    )
+    """Introduce the figure `pairing`."""
+    chapter.text("@fig:pairing follows one pair, {pair}.", pair=example.summary["pair"])
 
 
 def write_method(chapter: Any, cohort: Cohort | None, settings: Mapping[str, Any]) -> None:
-    """Describe the steps that these pairs went through, given the keywords of `compare_pair`."""
+    """Say which steps these pairs went through, given the keywords of `compare_pair`."""
     if cohort is None:
+        chapter.text("The measurements were taken as the table gives them.")
         return
-    ecgs, kinds = _two_ecgs(cohort), cohort.pairs[["reference_kind", "test_kind"]]
-    beats = ~kinds.eq("rate").any(axis=1)
-    if ecgs.any():
-        chapter.text(
-            "**Pairing.** Beats were detected on each device. The pattern of RR intervals told "
-            "which beat is which, and the QRS waveforms gave each pair's lag. A robust line "
-            "through the lags gave the offset and the drift, with a step wherever samples were "
-            "lost. Beats were paired one to one within 150 ms. A paired beat was left out if a gap "
-            "or an end cuts it{rule}. No rule looks at a difference between the devices, and no "
-            "outlier was removed.",
-            rule=_QUALITY[settings["quality"]],
-        )
-    if kinds.eq("ppg").any(axis=None):
-        chapter.text(
-            "**Pulses** were found with NeuroKit2 [@makowski2021], and timed between samples at "
-            "their steepest rise. Their arrival time is part of the offset. A wait of over 1.6 "
-            "usual intervals counts as time without a value."
-        )
-    if (beats & ~ecgs).any():
-        chapter.text(
-            "**Pairing of intervals.** Stretches of about 100 intervals were located in the other "
-            "device's by correlation, and accepted only if those predicted them far better than "
-            "their own past did. Time stamps bridged the dropouts. The beats were then paired in "
-            "order along the likeliest path, allowing for missed and extra ones. An interval that "
-            "spans a missed or an extra beat is counted as that, and has no RR difference."
-        )
-    if cohort.pairs["aligned_by"].ne("rhythm").any():
-        chapter.text(
-            "Where the rhythm could not settle the offset, @tbl:clocks and @tbl:notes say what did."
-        )
-    chapter.text(
-        "**Heart rate by epoch** is each device's mean rate over {epoch:g} s, from all its own "
-        "values. It needs a value for half the epoch. *Yield* is the share of the reference's "
-        "epochs for which the test device has one.",
-        epoch=settings["epoch_s"],
-    )
-    if beats.any():
-        chapter.text(
-            "**RR and variability.** RR and beat-to-beat heart rate are judged between beats that "
-            "are normal on the reference (and, in unlike leads, of their usual shape on the test "
-            "device), and the other intervals are reported apart. Variability "
-            "comes from each device's own beats, less the artefacts that their timing shows "
-            "[@lipponen2019], in equal windows of about {window:g} s that fill each condition. "
-            "pNN50 and HF power (0.15 to 0.4 Hz) need 60 s, and LF power (0.04 to 0.15 Hz) 120 s. "
-            "Shares of beats and of epochs have the intervals of @korn1998.",
-            window=settings["window_s"],
-        )
-    if ecgs.any():
-        chapter.text(
-            "**Waves.** Each lead of each device was delineated on its own (method: {delineator}), "
-            "and gave the twelve intervals of @daniel2023. RR was timed by matching each QRS with "
-            "the one before, and QTc follows {qtc}. ST level (60 ms after the QRS) and R amplitude "
-            "count from the PQ level. Gain is the ratio of the RMS of the QRS at about 5 to 18 Hz. "
-            "For shape, beats from P onset to T offset were smoothed (Savitzky-Golay, 17 samples "
-            "at 500 Hz, order 4) and divided by their range. Shape and gain use up to 2,000 evenly "
-            "spread beats of a recording.",
-            delineator=getattr(settings["delineator"], "__name__", settings["delineator"]),
-            qtc=settings["qtc"].title(),
-        )
+    kinds, pairs = cohort.kinds, cohort.pairs
+    ecg, beats = kinds.eq("ecg").any(axis=None), not kinds.eq("rate").any(axis=1).all()
+    steps = [
+        "Beats in an ECG were found by the workbench’s detector (@sec:networks)." * bool(ecg),
+        _QUALITY[settings["quality"]] * bool(ecg),
+        "Pulses were found with NeuroKit2 [@makowski2021], and timed at their steepest rise. A "
+        "wait of over 1.6 usual intervals counts as time without a value."
+        * bool(kinds.eq("ppg").any(axis=None)),
+        "The devices were put on one clock by their rhythm"
+        + ", or else as @tbl:notes says" * bool(pairs["aligned_by"].ne("rhythm").any())
+        + "."
+        if beats
+        else "A heart rate has no beats to pair, so @tbl:notes says how the clocks were aligned.",
+        "The table of events cut each recording into conditions, and other time does not count."
+        * bool(settings.get("events")),
+        "An epoch of heart rate lasts {epoch:g} s, and needs a value for half of that time.",
+        "Variability was measured in equal windows of about {window:g} s, or over the whole of a "
+        "shorter recording or condition." * beats,
+    ]
+    if cohort.two_ecgs.any():
+        steps.append("Waves were found in {leads} by {delineator}, and QTc follows {qtc}.")
     if cohort.flow.loc[cohort.flow["fate"] == UNSAMPLED, "test"].any():
-        chapter.text(
-            "In long recordings, waves were measured on {n} evenly spread minutes.",
-            n=settings["delineate_minutes"],
-        )
+        steps.append("In long recordings, they were measured on {minutes} evenly spread minutes.")
+    leads, method = cohort.leads["lead"].replace("", None).dropna().unique(), settings["delineator"]
+    chapter.text(
+        " ".join(filter(None, steps)),
+        epoch=settings["epoch_s"],
+        window=settings["window_s"],
+        leads=f"lead{'s' * (len(leads) > 1)} {listing(leads, most=12)}",
+        delineator=method_phrase(str(getattr(method, "__name__", method)), "delineator"),
+        qtc=settings["qtc"].title(),
+        minutes=settings["delineate_minutes"],
+    )
 
 
 def write_statistics(chapter: Any, found: Validation) -> None:
-    """Describe the designs and intervals that were used."""
-    for design in found.spread["design"].unique():
-        if design in _DESIGNS:
-            chapter.text(_DESIGNS[design])
-    chapter.text(
-        "The {level} CIs of the limits come from the method of variance estimates recovery "
-        "[@zou2013]. Those of the ICC [@mcgraw1996], the concordance [@lin1989], kappa and the "
-        "slope come from a jackknife over subjects, or for the ICC of independent pairs from the F "
-        "distribution. Those of MAE and MAPE are t intervals over subjects, on the scale of "
-        "square roots. The size of "
-        "study that would settle a measure is that with a chance of about 80 %, if the present "
-        "estimates are the truth.",
-        level=found.level,
+    """Point to the general method, and add what is particular to this design."""
+    designs = [_DESIGNS[d] for d in found.spread["design"].unique() if d in _DESIGNS]
+    opening = (
+        "@sec:agreement defines the measures and the statistics, and @sec:limits the rule by which "
+        "their {level} confidence intervals (CIs) decide."
     )
+    chapter.text(" ".join([opening, *designs]), level=found.level)
+
+
+def write_purpose(
+    chapter: Any, found: Validation, purpose: str | None, changes: Mapping[str, Any]
+) -> None:
+    """Say which acceptance limits were used, and where they come from."""
+    keys = [key if key in found.limits else measure_key(str(key)) for key in changes]
+    changed = listing(measure_name({"measure": k, "label": found.limits[k].label}) for k in keys)
+    chapter.value("limits", limits_sentence(found, purpose, changes))
+    chapter.text(
+        "The acceptance limits are {which}{changed}. "
+        + (PURPOSES[purpose].origin if purpose else ""),
+        which=f"those for {PURPOSES[purpose].title}" if purpose else "the general ones",
+        changed=f", with the study’s own for {changed}" * bool(changes),
+    )
+
+
+def limits_sentence(found: Validation, purpose: str | None, changes: Mapping[str, Any]) -> str:
+    """Tell whoever ran the command which limits were used, by the names that they typed."""
+    chosen = PURPOSES[purpose] if purpose else None
+    which = f"those for {chosen.title}" if chosen else "the general defaults, which are loose"
+    changed = f", with changes to {', '.join(changes)}" if changes else ""
+    text = f"The acceptance limits are {which}{changed}."
+    if chosen and found.cohort is None and found.results["verdict"].eq("not judged").all():
+        text += (
+            f" They apply to measures called {', '.join(chosen.limits)}. Rename yours with "
+            "--columns NAME=COLUMN (columns in a study file)."
+        )
+    return text
 
 
 def write_limits(chapter: Any, cohort: Cohort | None, *, virtual: bool) -> None:
     """Add the limits that hold for these data only."""
-    if cohort and _two_ecgs(cohort).any():
-        chapter.text(
-            "The differences include the delineator's own scatter, and the reference is not the "
-            "truth. Where only one device shows a wave there is no difference to take; the column "
-            "`on_one_device` of `agreement.csv` counts those beats."
-        )
-    if cohort and not _two_ecgs(cohort).all():
-        chapter.text(
-            "A device that falls silent when it is unsure has smaller errors for it, so read each "
-            "error beside the yield. Among missed beats and late stamps, an interval can be paired "
-            "with its neighbour; heart rate by epoch and variability do not rest on single pairs."
-        )
-    if virtual:
-        chapter.text(
-            "Virtual recorders share one source, and have no electrodes, skin or movement of their "
-            "own. The results test the method, and say nothing of any real device."
-        )
+    waves = bool(cohort and cohort.two_ecgs.any())
+    rhythm = bool(cohort and not cohort.two_ecgs.all())
+    say(
+        chapter,
+        "Virtual devices share one source, and have no electrodes, skin or movement of their own."
+        * virtual,
+        "Where only one device shows a wave there is no difference to take, and the limits of "
+        "agreement leave that beat out." * waves,
+        "A device that falls silent when it is unsure has smaller errors for it, so each error "
+        "must be read beside the yield. Among missed beats, an interval can be paired with its "
+        "neighbour; heart rate by epoch and variability do not rest on single pairs." * rhythm,
+        "The reference is not the truth: a beat that it lacks counts as an extra one of the test "
+        "device." * bool(cohort and not virtual),
+    )

@@ -1,376 +1,371 @@
-"""The chapter's verdict and results, in words and tables. `chapter` is a `study.Chapter`."""
+"""The results behind the verdict. `chapter` is a `study.Chapter`, and `draw` makes a figure."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from ecglib.stages.device_validation._conclusions import conclude
+from ecglib._wording import count, listing
+from ecglib.stages.device_validation import _verdict as verdicts
+from ecglib.stages.device_validation._cohort import Cohort
+from ecglib.stages.device_validation._phrases import (
+    headings,
+    leading,
+    measure_name,
+    measure_names,
+    paired,
+    say,
+)
+from ecglib.stages.device_validation._report_verdict import what_was_given
 from ecglib.stages.device_validation._validation import Validation
 from ecglib.stages.device_validation._windows import EPOCH_RATE
 
-_BY_CONDITION = (EPOCH_RATE, "rr_ms", "rmssd_ms", "missed_beats", "yield")
+Draw = Callable[..., Any] | None
+
+_MOST_ROWS = 25
+_ROUTINE_NOTES = "Made by a virtual|Read as beat times"
 
 
-def headings(table: pd.DataFrame, **columns: Any) -> dict[str, Any]:
-    """Put the device first, and leave out an optional column that no row has."""
-    optional = {"device": "", "lead": "", "condition": "", "mape_text": "–"}
-    return {
-        key: heading
-        for key, heading in ({"device": "Device"} | columns).items()
-        if key not in optional or (key in table and table[key].ne(optional[key]).any())
-    }
-
-
-def write_verdict(chapter: Any, found: Validation, *, pairs_given: int, virtual: bool) -> None:
-    """State the verdict, and what a reader must know beside it."""
-    verdict, cohort = conclude(found.results), found.cohort
-    chapter.value("verdict", verdict)
-    chapter.value("subjects", found.subjects)
-    for line in verdict.splitlines():
-        chapter.finding("{what}{line}", what="The test device is virtual. " * virtual, line=line)
-    if cohort and len(cohort.pairs) < pairs_given:
-        chapter.finding(
-            "{n} of {total} pairs could not be compared, and count in no verdict.",
-            n=pairs_given - len(cohort.pairs),
-            total=pairs_given,
-        )
-    if len(found.results):
-        least = found.worst["accept_min_yield"].dropna().unique()
-        bounded = found.worst[found.worst["verdict"] != "not judged"]
-        chapter.text(
-            "@tbl:verdict gives the verdicts. @tbl:agreement has the detail, and any measures "
-            "without acceptance limits."
-        )
+def write_data(
+    chapter: Any, found: Validation, *, named_subjects: bool = True, database: str | None = None
+) -> None:
+    """Say what was compared, account for every beat, and pass on the remarks on the files."""
+    if (cohort := found.cohort) is None:
+        return
+    given = what_was_given(found)
+    chapter.value("inputs", " ".join(given))
+    notes = cohort.notes
+    notes = notes.assign(
+        who=notes["pairs"].where(notes["count"] <= 3, notes["count"].map("{} pairs".format))
+    )
+    shown = (
+        notes
+        if found.inputs.own
+        else notes[~notes["note"].astype(str).str.contains(_ROUTINE_NOTES)]
+    )
+    chapter.text(
+        "### Beats and clocks\n\n{given} The pairs overlap for {minutes:,.1f} min in all.{assumed}"
+        + " They are from @howell2018." * bool(database)
+        + " @tbl:flow accounts for every beat." * bool(len(cohort.flow))
+        + " @tbl:notes has the remarks on the files and their pairing." * bool(len(shown)),
+        given=given[0],
+        minutes=cohort.pairs["overlap_s"].sum() / 60,
+        assumed=" Each name is taken for a different subject." * (not named_subjects),
+    )
+    if len(cohort.flow):
+        flow = cohort.flow.groupby("fate", sort=False)[["reference", "test"]].sum()
+        repeats = [key for key in ("lead", "device") if cohort.leads[key].nunique() > 1]
         chapter.table(
-            "verdict",
-            found.worst,
-            "The verdict on each measure, for its worst lead, and for the condition named if one "
-            "decides. A measure passes if the {level} confidence interval (CI) of the bias and the "
-            "outer bounds of the limits' CIs are within what is accepted (bias / limits), and "
-            "fails if any CI is wholly beyond it. It also needs ten values, and enough yield: the "
-            "share of the reference's values that the test device has too{least}. An inconclusive "
-            "one shows about how large a study would settle it. For shape, counts and the yield of "
-            "epochs, the estimate is the score itself.",
-            columns=headings(
-                found.worst,
-                name="Measure",
-                lead="Lead",
-                outcome="Verdict",
-                accepted="Accepted",
-                **({"mape_text": "MAPE, % (CI)"} if found.worst["accept_mape"].any() else {}),
-                bias_text="Bias or score (CI)",
-                limits_text="Limits of agreement",
-                **({"bounds": "Outer bounds"} if found.worst["accept_limits"].any() else {}),
-                yield_percent=("Yield (%)", ".0f"),
-            ),
-            rows=bounded if len(bounded) else None,
-            least=f" (at least {least[0]:g} %)" if len(least) == 1 else "",
-            level=found.level,
+            "flow",
+            cohort.flow,
+            "The fate of every beat{repeats}. The first rule that applies decides.",
+            rows=flow[flow.any(axis=1)],
+            columns={"fate": "Beats", "reference": ("Reference", ",d"), "test": ("Test", ",d")},
+            repeats=f", counted once for each {listing(repeats)}" * bool(repeats),
         )
-    if found.subjects == 1:
-        chapter.text(
-            "**All data come from one subject.** They can show that the device agreed, or did not, "
-            "on this person in these conditions. They cannot show how its bias varies between "
-            "people, so they do not validate it for anyone else. A measure with one value per "
-            "recording cannot be judged from one recording."
-        )
-    if cohort and cohort.pairs["optical"].any():
-        chapter.text(
-            "An optical sensor times the pulse and not the heartbeat. Its variability is "
-            "**pulse-rate variability**, which also holds changes in the pulse's travel time."
-        )
-    if cohort and len(notes := cohort.notes):
-        who = notes["pairs"].where(notes["count"] <= 3, notes["count"].astype(str) + " pairs")
-        chapter.text("Read the verdict with the remarks in @tbl:notes.")
+        chapter.table("leads", cohort.leads, report=False)
+        beats = cohort.beats.drop(columns=["device"] * bool(cohort.pairs["device"].eq("").all()))
+        waves = [key for key in beats.columns[6:] if not key.startswith(("rr_", "heart_rate"))]
+        beats = beats if cohort.two_ecgs.any() else beats.drop(columns=waves)
+        chapter.table("beats", beats.round(5), report=False)
+    chapter.table("windows", cohort.windows.round(5), report=False)
+    if len(notes):
         chapter.table(
             "notes",
-            notes.assign(who=who),
+            notes,
             "Remarks on the files and their pairing.",
+            rows=shown.assign(who=shown["who"].map(found.inputs.worded)),
             columns={"note": "Remark", "who": "Concerns"},
+            report=bool(len(shown)),
         )
 
 
-def write_ranking(chapter: Any, found: Validation) -> None:
-    """Rank the devices."""
-    ranking, key = found.ranking, f"{EPOCH_RATE}_mape"
-    columns: dict[str, Any] = {"rank": "Rank", "device": "Device"}
-    if key in ranking:
-        basis = "the MAPE of heart rate by epoch"
-        columns[key] = ("MAPE, % (CI)", f"{{{key}:.2f}} ({{{key}_low:.2f}} to {{{key}_high:.2f}})")
-        columns["yield_percent"] = ("Yield (%)", ".1f")
-    else:
-        basis = "their mean rank on the MAPE of every measure"
-        columns |= {"mean_rank": ("Mean rank", ".1f")} if "mean_rank" in ranking else {}
-    chapter.finding(
-        "By {basis}, the order is {order} (@tbl:ranking, @fig:ranking).",
-        basis=basis,
-        order=", ".join(ranking["device"]),
+def write_heart_rates(
+    chapter: Any, found: Validation, epoch_s: float, draw: Callable[..., Any]
+) -> None:
+    """Show both heart rates against time, unless two virtual ECGs leave nothing to see."""
+    cohort = found.cohort
+    if not cohort or not any(len(each.rates) for each in cohort.comparisons):
+        return
+    if found.inputs.virtual and cohort.two_ecgs.all() and cohort.pairs["epoch_mape"].max() < 1:
+        return
+    worded = Cohort(
+        replace(each, summary=each.summary | {"pair": found.inputs.worded(each.summary["pair"])})
+        for each in cohort.comparisons
     )
-    chapter.table(
-        "ranking",
-        ranking,
-        "The devices by {basis} (mean absolute percentage error), and the number of measures with "
-        "each verdict. An error counts only where the device gave a value. Where CIs overlap, the "
-        "order is not settled.",
-        columns=columns | {"passed": "Pass", "inconclusive": "Inconclusive", "failed": "Fail"},
-        basis=basis,
+    chapter.text("@fig:heart_rates shows the heart rates, once they are on one clock.")
+    chapter.figure(
+        "heart_rates",
+        draw(worded),
+        "Both heart rates in epochs of {epoch:g} s. A break in a line is time without a value.",
+        epoch=epoch_s,
     )
+
+
+def write_differences(
+    chapter: Any, found: Validation, drawn: pd.DataFrame, draw: Callable[..., Any]
+) -> None:
+    """Show the Bland-Altman plots of the `drawn` rows of the results."""
+    if len(drawn):
+        chapter.text(
+            "### Differences\n\n@fig:bland_altman plots the differences against the means."
+        )
+        chapter.figure(
+            "bland_altman",
+            draw(found.table, drawn),
+            "Bland–Altman plots{which}, with {level} CIs.",
+            which=" of each measure’s worst lead" * ("lead" in headings(found.results, lead=""))
+            + " over all conditions" * bool(len(found.conditions)),
+            level=found.level,
+        )
 
 
 def write_agreement(chapter: Any, found: Validation) -> None:
-    """Give the agreement in every lead, and the absolute errors."""
+    """Give the limits that the verdict's table lacks, and the absolute errors and the ICC."""
     if not len(results := found.results):
         return
+    rows, told = found.overall, found.judged
+    if found.inputs.own and "lead" in headings(results, lead=""):
+        rows = results
+    rows = rows.drop(index=told.index[told["condition"] == ""]).dropna(subset="sd")
+    if told["device"].nunique() > 1:
+        rows = rows[rows["verdict"] != verdicts.NOT_JUDGED]
+    errors = paired(found.overall)
+    if (bounded := errors["verdict"] != verdicts.NOT_JUDGED).any():
+        errors = errors[bounded]
+    say(
+        chapter,
+        opening=f"@tbl:agreement has the {'other ' * bool(len(told))}limits of agreement. "
+        * bool(len(rows))
+        + "@tbl:errors gives the absolute errors and the intraclass correlation (ICC)."
+        * bool(len(errors)),
+    )
+    remarks = rows["verdict"].mask(rows["verdict"].isin(verdicts.JUDGED), "judged")
     chapter.table(
         "agreement",
         results,
-        "Agreement over all conditions, with {level} CIs. *Within* is the share of differences "
-        "inside the acceptance limits.",
+        "Bias and limits of agreement{over}, with {level} CIs.",
+        rows=rows.assign(status=remarks),
         columns=headings(
-            results,
+            rows,
             name="Measure",
             lead="Lead",
             n=("Pairs", ",.0f"),
-            bias_text="Bias or score (CI)",
-            lower_text="Lower limit (CI)",
-            upper_text="Upper limit (CI)",
-            within_percent=("Within (%)", ".1f"),
-            yield_percent=("Yield (%)", ".0f"),
-            verdict_text="Verdict",
+            bias_text="Bias (CI)",
+            limits_text="Limits of agreement",
+            bounds="Outer bounds",
+            **({"status": "Status"} if remarks.eq(verdicts.NOT_COMPARABLE).any() else {}),
         ),
+        report=bool(len(rows)),
+        over=" over all conditions" * bool(len(found.conditions)),
         level=found.level,
     )
-    if len(errors := found.spread):
-        chapter.text("@tbl:errors gives the absolute errors, as studies of wearables report them.")
+    if len(found.spread):
+        # A level that is usually near zero has no meaningful percentage error.
+        errors = errors.assign(
+            mape_text=errors["mape_text"].mask(errors["measure"] == "st_level_mv", "–")
+        )
+        short = errors["yield_percent"].min() < 99.5
         chapter.table(
             "errors",
-            errors,
-            "Mean absolute error (MAE) and mean absolute percentage error (MAPE), with {level} "
-            "CIs. Each subject counts once.",
+            found.spread,
+            "Mean absolute error (MAE), mean absolute percentage error (MAPE) and ICC, with "
+            "{level} CIs.{share}",
+            rows=errors,
             columns=headings(
                 errors,
                 label="Measure",
                 lead="Lead",
                 value_unit="Unit",
+                n=("Pairs", ",.0f"),
+                **({"yield_percent": ("Yield (%)", ".0f")} if short else {}),
                 mae_text="MAE (CI)",
                 mape_text="MAPE, % (CI)",
+                icc_text="ICC (CI)",
             ),
             level=found.level,
+            share=" The yield is the share of the reference’s values that the device has too."
+            * bool(short),
         )
 
 
-def write_conditions(chapter: Any, found: Validation) -> None:
-    """Give the agreement in each condition."""
-    split = found.conditions
-    shown = split[split["verdict"] != "not assessed"]
-    if found.cohort and len(shown) > 60:
-        shown = shown[shown["measure"].isin(_BY_CONDITION) | (shown["verdict"] == "fail")]
+def write_subjects(
+    chapter: Any, found: Validation, drawn: pd.DataFrame | None = None, draw: Draw = None
+) -> None:
+    """Say who alone is outside the limits, and draw the subjects one by one."""
+    drawn = found.subjects_drawn() if drawn is None else drawn
+    if not len(drawn):
+        return
+    own, inputs = found.by_subject, found.inputs
+    chapter.table("subjects", own, report=False)
+    outside = own[own["outside"]]
+    names = sorted(map(inputs.worded, outside["subject"].unique()))
+    if not names:
+        told = f"Taken alone, no {inputs.noun} is outside the acceptance limits."
+    else:
+        who = f": {listing(names)}" * (len(names) < found.subjects)
+        told = (
+            f"Taken alone, {len(names)} of the {count(found.subjects, inputs.noun)} "
+            f"{'is' if len(names) == 1 else 'are'} outside the acceptance limits in some lead or "
+            f"condition{who}. This concerns {measure_names(outside)}."
+        )
+    shown = bool(names) or not inputs.virtual
     chapter.text(
-        "### Conditions\n\nThe worst condition decides a verdict; @tbl:conditions has them all."
+        "### Subjects\n\nA device can agree on average and still be wrong for some. {told}"
+        + " @fig:subjects takes them one by one." * shown,
+        told=told,
     )
+    if draw and shown:
+        chapter.figure(
+            "subjects",
+            draw(inputs.with_words(drawn)),
+            "Each subject’s bias or score (mark) and own limits of agreement (line), on the "
+            "measures that fare worst. Of many subjects, those who fare worst are drawn.",
+        )
+
+
+def write_conditions(chapter: Any, found: Validation, draw: Draw = None) -> None:
+    """Give the agreement in each condition: every measure of a few, or else the leading one."""
+    if not len(split := found.conditions):
+        return
+    rows = found.inputs.with_words(split[split["verdict"] != verdicts.NOT_ASSESSED])
+    caption, tally = "Agreement by condition.", {"verdict_text": "Verdict"}
+    if len(rows) > _MOST_ROWS and (first := leading(found.overall)) is not None:
+        key = EPOCH_RATE if rows["measure"].eq(EPOCH_RATE).any() else first["measure"]
+        for verdict in verdicts.JUDGED:
+            rows[verdict] = (
+                rows["verdict"]
+                .eq(verdict)
+                .groupby([rows["device"], rows["condition"]])
+                .transform("sum")
+            )
+        rows = rows[rows["measure"] == key]
+        caption = (
+            "By condition: {measure}{unit}, and how many of all the measures have each verdict."
+        )
+        tally = {"pass": "Pass", "inconclusive": "Inconclusive", "fail": "Fail"}
+    drawable = bool(found.cohort) and split["measure"].eq(EPOCH_RATE).any()
+    chapter.text(
+        "### Conditions\n\nThe worst condition decides a verdict, and @tbl:conditions takes them "
+        "one by one."
+        + " @fig:conditions shows where heart rate goes wrong or missing."
+        * bool(draw and drawable)
+    )
+    first = rows.iloc[0] if len(rows) else split.iloc[0]
     chapter.table(
         "conditions",
         split,
-        "Agreement by condition, for each measure's worst lead. The CSV has every measure.",
-        rows=shown.sort_values("device", kind="stable"),
+        caption,
+        rows=rows.sort_values("device", kind="stable"),
         columns=headings(
-            shown,
+            rows,
             condition="Condition",
-            name="Measure",
-            lead="Lead",
-            bias_text="Bias or score (CI)",
+            **({"name": "Measure", "lead": "Lead"} if "verdict_text" in tally else {}),
+            **({"subjects": ("Subjects", ".0f")} if found.subjects > 1 else {}),
+            bias_text="Bias or score (CI)"
+            if rows["sd"].isna().any() and "verdict_text" in tally
+            else "Bias (CI)",
             limits_text="Limits of agreement",
-            mape=("MAPE (%)", ".1f"),
-            yield_percent=("Yield (%)", ".0f"),
-            verdict_text="Verdict",
+            mape=("MAPE (%)", ".2f"),
+            **tally,
         ),
+        measure=measure_name(first),
+        unit=f" ({first['unit']})" * bool(first["unit"]),
     )
-
-
-def write_assumptions(chapter: Any, found: Validation) -> None:
-    """Check what the limits assume, and set the pooled figures beside them."""
-    if not len(spread := found.spread):
-        return
-    chapter.text(
-        "### Assumptions\n\n@tbl:assumptions checks what the limits assume. Of its {n} rows, the "
-        "Shapiro-Wilk test rejects normality at the 5 % level in {skewed}, and logarithms restore "
-        "it in {logs}. With many pairs even a harmless departure is rejected, so compare the "
-        "limits with the percentiles. The bias changes with the value in {sloped}. @tbl:pooled "
-        "gives the figures as @daniel2023 computes them.",
-        n=len(spread),
-        skewed=(spread["shapiro_p"] < 0.05).sum(),
-        logs=(spread["thesis_form"] == "ratio").sum(),
-        sloped=((spread["slope_low"] > 0) | (spread["slope_high"] < 0)).sum(),
-    )
-    chapter.table(
-        "assumptions",
-        spread,
-        "Other forms of the limits. Percentiles (2.5 and 97.5) assume no distribution; ratios are "
-        "in percent of the reference. The slope is that of the difference on the mean.",
-        columns=headings(
-            spread,
-            name="Measure",
-            lead="Lead",
-            limits_text="Limits",
-            percentile_text="Percentiles",
-            ratio_text="Ratio limits (%)",
-            shapiro_text="Normality p, plain / log",
-            slope_text="Slope (CI)",
-        ),
-    )
-    chapter.table(
-        "pooled",
-        spread,
-        "Pooled figures, which treat every pair as independent, beside those that respect "
-        "subjects. Where a subject gives several pairs, the pooled CIs do not hold, and no "
-        "verdict rests on them.",
-        columns=headings(
-            spread,
-            name="Measure",
-            lead="Lead",
-            pooled_bias_text="Pooled bias (CI)",
-            pooled_text="Pooled limits",
-            bias_text="Bias (CI)",
-            limits_text="Limits",
-        ),
-    )
-
-
-def write_reliability(chapter: Any, reliable: pd.DataFrame) -> None:
-    """Give the intraclass correlations, with a caution where the range makes them mislead."""
-    chapter.text(
-        "### Reliability\n\n@fig:icc and @tbl:reliability give the intraclass correlation (ICC). "
-        "It compares the differences with the spread of the values, so it depends on who was "
-        "recorded. In {narrow} of {n} rows that spread is so *narrow* that it holds the ICC down; "
-        "in {wide}, it is so *wide* that a failing one scores as excellent.",
-        n=len(reliable),
-        narrow=(reliable["icc_warning"] == "narrow range").sum(),
-        wide=(reliable["icc_warning"] == "wide range").sum(),
-    )
-    chapter.table(
-        "reliability",
-        reliable,
-        "ICC(A,1) with its CI in words [@koo2016; @cicchetti1994], Lin's concordance, and "
-        "Pearson's r.",
-        columns=headings(
-            reliable,
-            label="Measure",
-            lead="Lead",
-            icc_text="ICC (CI)",
-            koo_li="Koo and Li",
-            cicchetti="Cicchetti",
-            concordance=("Lin", ".3f"),
-            pearson=("r", ".3f"),
-            icc_warning="Caution",
-        ),
-    )
+    if draw and drawable:
+        caption = "Error of heart rate and yield by condition, with {level} CIs."
+        chapter.figure(
+            "conditions", draw(found.inputs.with_words(split)), caption, level=found.level
+        )
 
 
 def write_classes(chapter: Any, found: Validation) -> None:
-    """Give the agreement on classes."""
-    if len(found.kappas):
-        chapter.text(
-            "@tbl:kappa shows how often the devices put a case in the same class. Kappa is "
-            "undefined where only one class occurs, and low where one is rare."
-        )
-        chapter.table(
-            "kappa",
-            found.kappas,
-            "Agreement on classes, and Cohen's kappa [@cohen1960].",
-            columns=headings(
-                found.kappas,
-                measure="Classes",
-                lead="Lead",
-                n=("Pairs", ",d"),
-                agreement_percent=("Same (%)", ".1f"),
-                kappa=("Kappa", ".2f"),
-                ci=("CI", "{kappa_low:.2f} to {kappa_high:.2f}"),
-            ),
-        )
-
-
-def write_clocks(chapter: Any, found: Validation) -> None:
-    """Say how each pair was aligned, and what part of each bias the clock explains."""
-    if found.cohort is None:
+    """Give the agreement on classes in which the cases differ, for the author's own device."""
+    if not len(kappas := found.kappas):
         return
-    clocks, timed = found.cohort.pairs, found.overall.dropna(subset="clock_bias")
-    timed = timed[timed.index.isin(found.spread.index)]
-    chapter.text("### Clocks\n\n@tbl:clocks shows how each pair was aligned.")
-    for device, drifts in clocks.dropna(subset="drift_ppm").groupby("device", sort=False)[
-        "drift_ppm"
-    ]:
-        chapter.text(
-            "The clock of {device} ran {drift:,.0f} ppm {way} than the reference's{median}.",
-            device=device or "the test device",
-            drift=abs(drifts.median()),
-            way="faster" if drifts.median() >= 0 else "slower",
-            median=", at the median" if len(drifts) > 1 else "",
-        )
+    rows = kappas.dropna(subset="kappa") if found.cohort else kappas
+    if report := bool(found.inputs.own and len(rows)):
+        chapter.text("@tbl:kappa shows how often the devices put a case in the same class.")
+    chapter.table(
+        "kappa",
+        kappas,
+        "Agreement on classes, and Cohen’s kappa [@cohen1960], which is low where a class is rare.",
+        rows=rows,
+        columns=headings(
+            rows,
+            measure="Classes",
+            lead="Lead",
+            n=("Pairs", ",d"),
+            agreement_percent=("Same (%)", ".1f"),
+            kappa=("Kappa", ".2f"),
+            ci=("CI", "{kappa_low:.2f} to {kappa_high:.2f}"),
+        ),
+        report=report,
+    )
+
+
+def write_clocks(chapter: Any, found: Validation, draw: Draw = None) -> None:
+    """Say how the pairs were aligned, and keep the part of each bias that the clock explains."""
+    if (cohort := found.cohort) is None:
+        return
+    clocks, timed = cohort.pairs, paired(found.overall).dropna(subset="clock_bias")
     chapter.value("drift_ppm", clocks["drift_ppm"].dropna().median(), ".0f")
-    for rr in timed[timed["measure"] == "rr_ms"].itertuples():
-        chapter.finding(
-            "RR intervals{of} differed by {bias:.1f} ms on average (limits of agreement {limits} "
-            "ms), and the clock alone would give {clock:.1f} ms.",
-            of=f" of {rr.device}" if rr.device else "",
-            bias=rr.bias,
-            limits=rr.limits_text,
-            clock=rr.clock_bias,
-        )
+    listed = found.inputs.own
+    drawn = draw and any(len(each.trace) for each in cohort.comparisons)
+    jumping = int((clocks["jumps"] > 0).sum())
+    say(
+        chapter,
+        f"The clocks jump against each other in {count(jumping, 'pair')}." * bool(jumping),
+        opening="@tbl:clocks shows how each pair was aligned. " * listed
+        + "@fig:drift follows the test clock through the recordings." * bool(drawn),
+    )
     chapter.table(
         "clocks",
         clocks,
-        "Each pair's offset (when the test began) and what settled it, its drift or scale error "
-        "with the 95 % CI, clock jumps, beats, and the MAPE of heart rate by epoch. An ambiguous "
-        "offset may be out by whole beats.",
-        columns={
-            "pair": "Pair",
-            "offset_s": ("Offset (s)", ".3f"),
-            "aligned_by": "By",
+        "Each pair’s offset (when the test began) and what settled it, its drift or scale error "
+        "with the 95 % CI, and its beats.{ambiguous}",
+        columns=headings(
+            clocks.drop(columns="device"),
+            pair="Pair",
+            offset_s=("Offset (s)", ".3f"),
+            aligned_by="By",
             **({"ambiguous": "Ambiguous"} if clocks["ambiguous"].any() else {}),
-            "drift": ("Drift (ppm)", "{drift_ppm:.0f} ({drift_low:.0f} to {drift_high:.0f})"),
-            "jumps": "Jumps",
-            "paired": ("Paired", ",.0f"),
-            "missed_beats": ("Missed", ",.0f"),
-            "extra_beats": ("Extra", ",.0f"),
-            "epoch_mape": ("MAPE (%)", ".2f"),
-        },
+            drift_ppm=("Drift (ppm)", "{drift_ppm:.0f} ({drift_low:.0f} to {drift_high:.0f})"),
+            jumps="Jumps",
+            paired=("Paired", ",.0f"),
+            missed_beats=("Missed", ",.0f"),
+            extra_beats=("Extra", ",.0f"),
+        ),
+        report=listed,
+        ambiguous=" An ambiguous offset may be out by whole beats."
+        * bool(clocks["ambiguous"].any()),
     )
     if len(timed):
-        chapter.text(
-            "Intervals are left as each device measured them, so drift is part of their bias; "
-            "@tbl:clock_bias shows how much."
+        chapter.table("clock_bias", timed, report=False)
+    if draw and drawn:
+        caption = (
+            "The test clock against the reference’s. A slope is drift; a step down, lost time."
         )
-        chapter.table(
-            "clock_bias",
-            timed,
-            "The part of each bias that is due to the clock.",
-            columns=headings(
-                timed,
-                name="Measure",
-                lead="Lead",
-                bias_text="Bias (CI)",
-                clock_text="Due to the clock",
-                rest_text="Remainder",
-            ),
-        )
+        chapter.figure("drift", draw(cohort), caption)
 
 
-def write_shape(chapter: Any, leads: pd.DataFrame) -> None:
-    """Score the likeness of the beats in each lead of `Cohort.leads`."""
+def write_shape(chapter: Any, source: Validation | pd.DataFrame, draw: Draw = None) -> None:
+    """Score the likeness of the beats, given a validation or its `Cohort.leads`."""
+    cohort = source.cohort if isinstance(source, Validation) else None
+    leads = cohort.leads if cohort else source
+    if not isinstance(leads, pd.DataFrame) or leads["shape_r"].isna().all():
+        return
     keys = ["device", "lead"] if leads["device"].ne("").any() else ["lead"]
     scores = leads.groupby(keys, sort=False)[["shape_r", "shape_rms", "shape_sd"]].mean()
-    scores = scores.dropna().reset_index()
-    chapter.text("### Beat shape\n\n@fig:beats overlays the beats, and @tbl:shape scores them.")
-    chapter.table(
-        "shape",
-        scores,
-        "Likeness of the normalised beats, as the mean over pairs. Errors are shares of the "
-        "beat's range.",
-        columns=headings(
-            scores,
-            lead="Lead",
-            shape_r=("Correlation", ".4f"),
-            shape_rms=("RMS error", ".3f"),
-            shape_sd=("SD of the difference", ".3f"),
-        ),
+    chapter.table("shape", scores.dropna().reset_index(), report=False)
+    chapter.text(
+        "### Beat shape\n\n@fig:beats overlays the beats. Their mean correlation is {r:.4f}, and "
+        "the RMS of their difference is {rms:.1f} % of a beat’s range{where}.",
+        r=scores["shape_r"].min(),
+        rms=100 * scores["shape_rms"].max(),
+        where=", at worst over the leads" * (len(scores) > 1),
     )
+    if draw:
+        caption = "Smoothed beats of both devices: up to twelve each, and their median."
+        chapter.figure("beats", draw(cohort), caption)

@@ -6,7 +6,7 @@ import pandas as pd
 from ecglib._arrays import ratio
 from ecglib.stages.device_validation._limits import Limit
 from ecglib.stages.device_validation._verdict import on_report_scale
-from ecglib.stats import FEWEST_VALUES, Z_LIMITS, unseen_share
+from ecglib.stats import FEWEST_VALUES, Z_LIMITS
 
 FEWEST_SUBJECTS = 10  # a verdict on fewer speaks for them alone
 EVERYONE = "every subject"
@@ -70,12 +70,3 @@ def name_outsiders(own: pd.DataFrame) -> str:
     if len(names) == everyone > 3:
         return EVERYONE
     return ", ".join(names) if len(names) <= _MOST_NAMES else f"{len(names)} of {everyone} subjects"
-
-
-def unlike_share(subjects: int, confidence: float) -> str:
-    """Word the share of people who could be unlike all of so many subjects."""
-    percent = 100 * unseen_share(subjects, confidence)
-    return (
-        f"Up to {percent:{'.0f' if percent >= 1 else '.1g'}} % of people could be unlike all "
-        f"{subjects:,} subjects (at {100 * confidence:g} % confidence)."
-    )

@@ -1,55 +1,24 @@
 """One validation from its inputs to its results, as the chapter needs them."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ecglib import io
-from ecglib.errors import EcgError
+from ecglib.stages.device_validation import _verdict as verdicts
 from ecglib.stages.device_validation._assess import assess_categories, examine
 from ecglib.stages.device_validation._cohort import Cohort
 from ecglib.stages.device_validation._conclusions import summarise
 from ecglib.stages.device_validation._conditions import decide_on_conditions, worst_first
+from ecglib.stages.device_validation._inputs import Inputs
 from ecglib.stages.device_validation._limits import Limit
-from ecglib.stages.device_validation._pairs import Pair, gudb_pairs, list_pairs, read_pairs
 from ecglib.stages.device_validation._ranking import rank_devices
 from ecglib.stages.device_validation._subjects import EVERYONE
 from ecglib.stages.device_validation._windows import EPOCH_RATE
 
 _ALWAYS_DRAWN = (EPOCH_RATE, "rr_ms", "heart_rate_bpm")
-
-
-def pairs_from_files(
-    find: Callable[[Any], Path],
-    *,
-    reference: str | None,
-    test: str | Sequence[str] | None,
-    pairs: str | None,
-    measurements: str | None,
-    database: str | None,
-    **reading: Any,
-) -> list[Pair]:
-    """Return the pairs of whichever source is given. `find` locates a file, as an input."""
-    if (reference is None) != (not test) or sum(
-        map(bool, (test, pairs, measurements, database))
-    ) > 1:
-        raise EcgError("Give reference and test, or pairs, or measurements: only one of the three.")
-    found = []
-    if database:
-        found = gudb_pairs(io.data_folder() / "wearables" / database)
-    elif pairs:
-        found = read_pairs(find(pairs), keep_incomplete=True, **reading)
-    elif test:
-        tests = [find(path) for path in ([test] if isinstance(test, str) else test)]
-        found = list_pairs(find(reference), tests, **reading)
-    for file in dict.fromkeys(file for pair in found for file in pair.files):
-        find(file)
-    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +28,15 @@ class Validation:
     source: Cohort | pd.DataFrame
     limits: Mapping[str, Limit]
     confidence: float = 0.95
+    inputs: Inputs = field(default_factory=Inputs)
+
+    def __repr__(self) -> str:
+        tally = self.worst["verdict"].value_counts()
+        return f"<Validation: {', '.join(f'{n} {verdict}' for verdict, n in tally.items())}>"
+
+    @property
+    def simulated(self) -> bool:
+        return bool(self.cohort and self.cohort.pairs["simulated"].any())
 
     @property
     def cohort(self) -> Cohort | None:
@@ -86,15 +64,25 @@ class Validation:
         """A row per subject, device, measure, lead and condition. An empty condition pools all."""
         return self._examined[1]
 
+    @property
+    def apart(self) -> pd.DataFrame:
+        """A row per device, measure, lead and condition, each with a verdict of its own."""
+        return self._examined[0]
+
     @cached_property
     def results(self) -> pd.DataFrame:
         """A row per device, measure and lead."""
-        return summarise(decide_on_conditions(self._examined[0]))
+        return summarise(decide_on_conditions(self.apart))
 
     @cached_property
     def worst(self) -> pd.DataFrame:
         """A row per device and measure, for the lead and the condition that decide."""
         return summarise(self.results, worst_lead=True)
+
+    @property
+    def judged(self) -> pd.DataFrame:
+        """The rows of `worst` that pass, fail or are inconclusive."""
+        return self.worst[self.worst["verdict"].isin(verdicts.JUDGED)]
 
     @property
     def overall(self) -> pd.DataFrame:
@@ -119,10 +107,21 @@ class Validation:
     @cached_property
     def conditions(self) -> pd.DataFrame:
         """The rows of `worst` for each condition; empty unless there are several."""
-        rows = self._examined[0]
-        each = rows[rows["condition"] != ""].groupby("condition", sort=False)
+        each = self.apart[self.apart["condition"] != ""].groupby("condition", sort=False)
         parts = [summarise(part, worst_lead=True) for _, part in each]
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+
+    def values_of(self, row: pd.Series) -> pd.DataFrame:
+        """Return the complete pairs of values behind a row of results."""
+        table = self.table
+        own = (table["measure"] == row["measure"]) & (table["lead"] == row["lead"])
+        own &= table["device"] == row["device"] if row["device"] else True
+        if row.get("condition"):
+            own &= table["condition"].astype(object).replace("", "no condition") == row["condition"]
+        part = table[own].astype({"subject": object, "reference": float, "test": float})
+        if row["form"] == "ratio":
+            part = part[(part["reference"] > 0) & (part["test"] > 0)]
+        return part.dropna(subset=["reference", "test"])
 
     def drawn(self, panels: int) -> pd.DataFrame:
         """Return the rows to plot: RR and heart rate always, and then those that fare worst."""
@@ -131,6 +130,8 @@ class Validation:
         rest = rows[~always & ((rows["n"] > 2) | (self.cohort is None))]
         if always.any() and rows["device"].nunique() > 1:
             return rows[always]
+        if (bounded := rest["verdict"] != verdicts.NOT_JUDGED).any():
+            rest = rest[bounded]
         rest = rest.sort_values("margin_used", ascending=False, kind="stable")
         return pd.concat([rows[always], rest.head(max(panels - always.sum(), 0))]).sort_index()
 
@@ -143,6 +144,8 @@ class Validation:
         parts: list[pd.DataFrame] = []
         rows = worst_first(self.overall[self.overall["subjects"] > 1])
         rows = rows[rows["verdict"] != "not comparable"]
+        if (bounded := rows["verdict"] != verdicts.NOT_JUDGED).any():
+            rows = rows[bounded]
         # First come the measures on which subjects differ in being outside.
         rows = rows.assign(alike=rows["outside"].isin(("", EVERYONE)))
         for row in rows.sort_values("alike", kind="stable").head(panels).itertuples():

@@ -1,0 +1,386 @@
+"""The chapter's discussion and conclusion. Each sentence is chosen by the results."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecglib._wording import count, held_by, listing, number, sentence
+from ecglib.phantom import VirtualRecorder, VirtualWristband
+from ecglib.stages.device_validation import _verdict as verdicts
+from ecglib.stages.device_validation._conclusions import reach, rough
+from ecglib.stages.device_validation._conditions import worst_first
+from ecglib.stages.device_validation._daniel import discuss_published
+from ecglib.stages.device_validation._limits import DEFAULTS
+from ecglib.stages.device_validation._phrases import (
+    amount,
+    leading,
+    measure_name,
+    measure_names,
+    paired,
+    say,
+)
+from ecglib.stages.device_validation._subjects import FEWEST_SUBJECTS
+from ecglib.stages.device_validation._validation import Validation
+from ecglib.stages.device_validation._windows import EPOCH_RATE
+from ecglib.stats import FEWEST_VALUES, Z_LIMITS
+from ecglib.waves import INTERVALS
+
+_MOST_DEVICES = 4
+_NORMAL_TAIL = 8  # the percentage of a normal sum of squares that its largest 1 % hold
+_HEAVY_TAIL = 25
+_GUDB_STEP_MS = 4
+_FEASIBLE_SUBJECTS = 500
+
+
+def write_discussion(chapter: Any, found: Validation, *, delineator: Any = "default") -> None:
+    """Answer the aim, argue from the results, and give the report's conclusion."""
+    inputs, judged = found.inputs, found.judged
+    order = found.ranking["device"] if len(found.ranking) else found.worst["device"].unique()
+    devices = [device for device in order if judged["device"].eq(device).any()]
+    if not devices:
+        lack = "The data cannot say whether the device may stand in for the reference"
+        chapter.text(
+            f"{lack}, since no measure has both values and acceptance limits. How close is close "
+            "enough depends on the use, and should be fixed before the next study."
+        )
+        chapter.conclusion(f"{lack}. That takes acceptance limits, fixed beforehand.")
+        return
+    for device in devices[:_MOST_DEVICES]:
+        rows = judged[judged["device"] == device]
+        say(chapter, *_answer(found, rows), *_by_condition(found, rows) * (len(devices) > 1))
+    best = judged[judged["device"] == devices[0]]
+    if len(devices) > 1:
+        say(chapter, _lead_over_second(found), *_concentration(found, best, named=True))
+    else:
+        say(chapter, *_by_condition(found, best), *_concentration(found, best), _icc(found))
+    say(chapter, *_clock(found, best), *_causes(found, delineator))
+    discuss_published(chapter, found)
+    say(chapter, *_whom(found, devices[0]), *_advice(found, best))
+    more = len(devices) > 1
+    chapter.conclusion(
+        "{told}",
+        told=" ".join(
+            [
+                f"Of the {len(devices)} devices, {inputs.called(devices[0])} ranks first." * more,
+                _in_short(found, best),
+                _reach_in_short(found),
+            ]
+        ).strip(),
+    )
+
+
+def _with(rows: pd.DataFrame, verdict: str) -> pd.DataFrame:
+    return worst_first(rows[rows["verdict"] == verdict])
+
+
+def _answer(found: Validation, rows: pd.DataFrame) -> list[str]:
+    """Say whether one device can stand in, and what decides that."""
+    name = found.inputs.called(rows["device"].iloc[0])
+    failed, open_, passed = (_with(rows, verdict) for verdict in verdicts.JUDGED)
+    if len(failed):
+        first = leading(failed)
+        first = failed.iloc[0] if first is None else first
+        others = failed[failed["sd"].isna() & (failed.index != first.name)].head(1)
+        return [
+            f"{sentence(name)} cannot stand in for the reference at these limits.",
+            *(_shortfall(found, row) for row in (first, *others.to_dict("records"))),
+            f"It does pass on {measure_names(passed)}." * bool(len(passed)),
+        ]
+    if len(open_):
+        few = open_[open_["reason"] == verdicts.FEW_VALUES]
+        beyond = (
+            open_.drop(few.index).loc[lambda each: each.apply(_is_beyond, axis=1).astype(bool)]
+            if len(few) < len(open_)
+            else few[:0]
+        )
+        within = open_.drop([*few.index, *beyond.index])
+        return [
+            f"The data neither clear nor reject {name}: no measure fails, but not all pass.",
+            f"The estimates for {measure_names(within)} are within the acceptance limits, and only "
+            "their CIs reach beyond, so the study is too small to tell." * bool(len(within)),
+            *(
+                f"{_shortfall(found, row)} That would be a failure if more data bore it out."
+                for row in beyond.head(1).to_dict("records")
+            ),
+            f"The same holds for {measure_names(beyond[1:])}." * (len(beyond) > 1),
+            f"There are under {FEWEST_VALUES} values of {measure_names(few)}, too few for a pass."
+            * bool(len(few)),
+        ]
+    told = [f"{sentence(name)} can stand in for the reference at these limits."]
+    for row in paired(passed).head(1).to_dict("records") if len(passed) > 1 else ():
+        told.append(
+            f"It comes nearest to them on {measure_name(row)}, where a CI reaches "
+            f"{100 * row['margin_used']:.0f} % of what is accepted."
+        )
+    return told
+
+
+def _is_beyond(row: Any) -> bool:
+    """Whether an estimate itself, and not only its CI, is beyond what is accepted."""
+    return bool(
+        row["reason"] == verdicts.LOW_YIELD
+        or max(abs(row["lower"]), abs(row["upper"])) > row["accept_limits"]
+        or abs(row["bias"]) > row["accept_bias"]
+        or row["mape"] > row["accept_mape"]
+        or row["bias"] < row["accept_at_least"]
+        or row["bias"] > row["accept_at_most"]
+    )
+
+
+def _shortfall(found: Validation, row: Any) -> str:
+    """Say in what way a measure is beyond its limits."""
+    name, unit = measure_name(row), f" {row['unit']}" * (row["unit"] not in ("", "r"))
+    bound = np.fmax(row["accept_at_least"], row["accept_at_most"])
+    if row["reason"] == verdicts.LOW_YIELD:
+        text = f"it gives {name} for only {row['yield_percent']:.0f} % of the reference’s values"
+    elif pd.notna(bound):
+        side = "most" if pd.notna(row["accept_at_most"]) else "least"
+        text = f"its score for {name} is {amount(row, 'bias')}, against at {side} {bound:g}{unit}"
+    elif row["mape"] > row["accept_mape"]:
+        text = (
+            f"its MAPE for {name} is {row['mape']:.1f} %, against at most {row['accept_mape']:g} %"
+        )
+    elif abs(row["bias"]) > row["accept_bias"]:
+        steady = (row["upper"] - row["lower"]) / 2 <= row["accept_limits"]
+        text = (
+            f"its bias for {name} is {amount(row, 'bias')}, against ±{row['accept_bias']:g}{unit}"
+            + "; the scatter alone would be accepted, so the fault is systematic" * bool(steady)
+        )
+    else:
+        text = (
+            f"its limits of agreement for {name} are {amount(row, 'lower', 'upper')}, against "
+            f"±{row['accept_limits']:g}{unit}"
+            + "; the bias is within bounds, so the fault is scatter"
+            * bool(pd.notna(row["accept_bias"]))
+        )
+    where = f"in {found.inputs.worded(row['condition'])}, " * bool(row["condition"])
+    return f"{sentence(where + text)}."
+
+
+def _by_condition(found: Validation, rows: pd.DataFrame) -> list[str]:
+    """Say how far one device's error depends on the condition."""
+    if not len(split := found.conditions) or (first := leading(rows)) is None:
+        return []
+    split = found.inputs.with_words(split[split["device"] == first["device"]])
+    key = EPOCH_RATE if split["measure"].eq(EPOCH_RATE).any() else first["measure"]
+    each = split[split["measure"] == key].dropna(subset="mape").sort_values("mape")
+    if len(each) < 2:
+        return []
+    low, high = each.iloc[0], each.iloc[-1]
+    apart = low["mape_high"] < high["mape_low"]
+    judged = split[split["verdict"].isin(verdicts.JUDGED)]
+    sound = judged["verdict"].eq(verdicts.PASS).groupby(judged["condition"], sort=False).all()
+    spec = ".2f" if low["mape"] < 1 else ".1f"
+    return [
+        f"The MAPE of {measure_name(low)} runs from {low['mape']:{spec}} % in {low['condition']} "
+        f"to {high['mape']:{spec}} % in {high['condition']}"
+        + (", so the condition matters." if apart else ", although these CIs overlap."),
+        f"Every measure passes in {listing(sound.index[sound])}."
+        * bool(0 < sound.sum() < len(sound)),
+    ]
+
+
+def _lead_over_second(found: Validation) -> str:
+    key, (first, second) = f"{EPOCH_RATE}_mape", found.ranking.head(2).to_dict("records")
+    names = [found.inputs.called(row["device"]) for row in (first, second)]
+    if not np.isfinite(first.get(f"{key}_high", np.nan) + second.get(f"{key}_low", np.nan)):
+        return f"The ranking puts {names[0]} before {names[1]}, but has no CI to say how surely."
+    apart = first[f"{key}_high"] < second[f"{key}_low"]
+    silent = first["yield_percent"] < second["yield_percent"] - 5
+    return (
+        f"On heart rate, {names[0]} ranks before {names[1]}"
+        + (
+            ", and their CIs lie apart."
+            if apart
+            else ", but their CIs overlap, so the order is open."
+        )
+        + " It also gives a value less often, which may flatter it." * bool(silent)
+    )
+
+
+def _concentration(found: Validation, rows: pd.DataFrame, *, named: bool = False) -> list[str]:
+    """Say whether a few subjects or a few gross errors make up the leading measure's scatter."""
+    if (first := leading(rows)) is None or first["form"] == "ratio":
+        return []
+    row = found.results.loc[first.name]
+    values = found.values_of(row)
+    differences = values["test"] - values["reference"]
+    squares = (differences - differences.mean()) ** 2
+    if not row["sd"] > 1e-9:
+        return []
+    what = f"squared scatter of {measure_name(row)}"
+    what += f" for {found.inputs.called(row['device'])}" * named
+    who = values["subject"].map(
+        lambda name: str(name).removeprefix("subject_" * bool(found.inputs.database))
+    )
+    told = [held_by(squares.groupby(who).sum(), what, found.inputs.noun.removeprefix("simulated "))]
+    tail = 100 * squares.nlargest(len(squares) // 100).sum() / squares.sum()
+    if len(squares) >= 200 and tail > _HEAVY_TAIL:
+        told.append(
+            f"The largest 1 % of the differences hold {tail:.0f} % of "
+            f"{'it' if told[0] else f'the {what}'}, where "
+            f"a normal distribution would give {_NORMAL_TAIL} %. The limits of agreement therefore "
+            "reflect occasional gross errors, and are only approximate: the central 95 % of the "
+            f"differences span {amount(row, 'percentile_lower', 'percentile_upper')}."
+        )
+    return told
+
+
+def _icc(found: Validation) -> str:
+    rows = found.overall[found.overall["verdict"].isin(verdicts.JUDGED)].dropna(subset="icc")
+    if len(wide := rows[rows["icc_warning"] == "wide range"]):
+        return (
+            f"The ICC is 0.9 or more for {measure_names(wide)} despite the failure, because the "
+            "values range widely. It should not be read as agreement."
+        )
+    narrow = rows[(rows["icc_warning"] == "narrow range") & (rows["icc"] < 0.9)]
+    return (
+        f"The ICC is below 0.9 for {measure_names(narrow)}, but the values vary so little that "
+        "even small differences hold it down."
+    ) * bool(len(narrow))
+
+
+def _clock(found: Validation, rows: pd.DataFrame) -> list[str]:
+    """Say what the drift does to RR, and for a virtual clock whether it was recovered."""
+    device, inputs = rows["device"].iloc[0], found.inputs
+    rr = found.spread[(found.spread["device"] == device) & (found.spread["measure"] == "rr_ms")]
+    if not found.cohort or not len(rr := rr.dropna(subset="clock_bias")):
+        return []
+    row, pairs = rr.iloc[0], found.cohort.pairs[found.cohort.pairs["device"] == device]
+    drift = pairs["drift_ppm"].median()
+    if not ((pairs["drift_low"] > 0) | (pairs["drift_high"] < 0)).mean() > 0.5:
+        return [f"The clock of {inputs.called(device)} shows no clear drift."]
+    planted = ""
+    if inputs.virtual and isinstance(test := inputs.pairs[0].test_recorder, VirtualRecorder):
+        theirs = getattr(inputs.pairs[0].reference_recorder, "drift_ppm", 0)
+        true = (test.drift_ppm - theirs) / (1 + theirs / 1e6)
+        planted = f", where the settings give {number(true * np.sign(drift), ',.0f')} ppm"
+    return [
+        f"The clock of {inputs.called(device)} ran {abs(drift):,.0f} ppm "
+        f"{'faster' if drift > 0 else 'slower'} than the reference’s"
+        f"{' at the median' * (len(pairs) > 1)}{planted}.",
+        f"That alone would give RR a bias of {amount(row, 'clock_bias')}, and the bias found is "
+        f"{amount(row, 'bias')}.",
+    ]
+
+
+def _causes(found: Validation, delineator: Any) -> list[str]:
+    """Explain the scatter, as far as what is known of the devices allows."""
+    inputs, cohort, told = found.inputs, found.cohort, []
+    rows = paired(found.overall).drop_duplicates("measure").set_index("measure", drop=False)
+    halves = (rows["upper"] - rows["lower"]) / 2
+    test = inputs.pairs[0].test_recorder if inputs.virtual else None
+    if isinstance(test, VirtualWristband) and test.jitter_ms and "rr_ms" in rows.index:
+        told.append(
+            f"An interval has two ends, so a jitter of {test.jitter_ms:g} ms alone predicts limits "
+            f"of ±{Z_LIMITS * 2**0.5 * test.jitter_ms:.0f} ms for RR, and "
+            f"±{halves['rr_ms']:.0f} ms were found."
+        )
+    elif cohort and cohort.pairs["optical"].any():
+        told.append(
+            "An optical sensor times the pulse and not the heartbeat, so its intervals and "
+            "variability also hold changes in the pulse’s travel time."
+        )
+    if inputs.database and len(found.conditions):
+        rr = inputs.with_words(found.conditions.query("measure == 'rr_ms'")).dropna(subset="sd")
+        told += [
+            f"Both devices’ peaks are marked in whole samples of {_GUDB_STEP_MS} ms. That rounding "
+            f"alone gives RR limits of ±{Z_LIMITS * _GUDB_STEP_MS / 3**0.5:.1f} ms, against "
+            f"±{Z_LIMITS * row['sd']:.1f} ms found in {row['condition']}, the best condition."
+            for row in rr.nsmallest(1, "sd").to_dict("records")
+        ]
+    waves = halves[halves.index.isin(INTERVALS) & (halves.index != "rr_ms")]
+    if cohort and len(waves) > 1 and "rr_ms" in rows.index:
+        told.append(
+            f"The limits of RR lie {halves['rr_ms']:.1f} ms to each side of its bias, and those of "
+            f"the wave intervals {waves.min():.1f} to {waves.max():.1f} ms, with "
+            f"{measure_name(rows.loc[waves.idxmax()])} the widest. These include the delineator’s "
+            "own scatter, since a little noise can move the boundary of a shallow wave."
+        )
+        if delineator == "default" and any(record.simulated for record in inputs.records):
+            told.append("It was trained on the phantom’s hearts, which flatters these figures.")
+    if getattr(test, "lowpass_hz", None) and "r_amplitude_mv" in rows.index:
+        row = rows.loc["r_amplitude_mv"]
+        told.append(
+            f"R amplitude has a bias of {amount(row, 'bias')} in lead {row['lead']}, as is to be "
+            "expected when a low-pass rounds the peaks." * bool(row["bias_high"] < 0)
+        )
+    return told
+
+
+def _whom(found: Validation, device: str) -> list[str]:
+    if found.inputs.virtual:
+        return [
+            "Since the device is virtual, these results test the method of validation, and say "
+            "nothing of any real device."
+        ]
+    if found.subjects == 1:
+        return [
+            "All data come from one subject. They cannot show how the bias varies between people, "
+            "so they validate nothing for anyone else."
+        ]
+    return reach(found.results[found.results["device"] == device]) or [
+        f"With fewer than {FEWEST_SUBJECTS} subjects, the verdict speaks for them alone."
+    ]
+
+
+def _advice(found: Validation, rows: pd.DataFrame) -> list[str]:
+    """Say what to do next with the best device."""
+    failed, open_ = _with(rows, verdicts.FAIL), _with(rows, verdicts.INCONCLUSIVE)
+    loose = all(found.limits.get(key) == DEFAULTS.get(key) for key in rows["measure"])
+    if len(failed):
+        return [
+            "More of the same data would be unlikely to turn a failure into a pass. The device "
+            "needs improving, or a narrower use with limits that are fixed for it beforehand."
+        ]
+    needed = open_.set_index("measure", drop=False).dropna(subset="subjects_needed")
+    near = needed["subjects_needed"] > _FEASIBLE_SUBJECTS
+    told = []
+    if len(sizes := needed.loc[~near, "subjects_needed"]):
+        span = " to ".join(dict.fromkeys(map(rough, (sizes.min(), sizes.max()))))
+        told.append(
+            f"If the estimates are the truth, about {span} subjects would give an 80 % chance of "
+            f"settling {measure_names(needed[~near])}{', each' * (len(sizes) > 1)} in every lead "
+            "and condition."
+        )
+    if near.any():
+        told.append(
+            f"The estimates for {measure_names(needed[near])} lie so near the limits that no study "
+            f"of under {_FEASIBLE_SUBJECTS} subjects is likely to."
+            if told
+            else f"No study of under {_FEASIBLE_SUBJECTS} subjects is likely to settle "
+            f"{measure_names(needed[near])}."
+        )
+    if len(open_) and not told:
+        told.append("The next step is to record more subjects, for longer.")
+    if loose:
+        told.append("A study for a particular use should first fix tighter limits that suit it.")
+    return told
+
+
+def _in_short(found: Validation, rows: pd.DataFrame) -> str:
+    name = sentence(found.inputs.called(rows["device"].iloc[0]))
+    failed, open_ = _with(rows, verdicts.FAIL), _with(rows, verdicts.INCONCLUSIVE)
+    short = failed if len(failed) else open_
+    if not len(short):
+        return f"{name} agrees with the reference closely enough on every measure judged."
+    places = found.inputs.worded(
+        listing(short["condition"][short["condition"] != ""].unique(), most=3)
+    )
+    where = (
+        f", with the hardest conditions being {places}" if short["condition"].nunique() > 2 else ""
+    )
+    if len(failed):
+        return f"{name} cannot replace the reference for {measure_names(failed, 3)}{where}."
+    return (
+        f"{name} fails on nothing, but the data are too few to clear it for "
+        f"{measure_names(open_, 3)}{where}."
+    )
+
+
+def _reach_in_short(found: Validation) -> str:
+    if found.inputs.virtual:
+        return "This tests the method of validation, and no real device."
+    people = count(found.subjects, "subject")
+    return f"This rests on {people}, and on the acceptance limits that were chosen."
