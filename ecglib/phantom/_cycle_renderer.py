@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ecglib.phantom._electrodes import CHANNELS
-from ecglib.phantom._hearts import Heart, p_scale, pr_scale
+from ecglib.phantom._hearts import Heart, p_scale
 from ecglib.phantom._rhythms import BEAT_TYPES, Atrial, Beat, Cycle, Pulse, cycles
 from ecglib.phantom._settings import CALIBRATIONS, Settings
 from ecglib.phantom._sources import Playback, Source, Sources
@@ -48,7 +48,7 @@ class Conductor:
         self._pulse = Pulse(seed)
         self._playing: tuple[object, ...] = ()
         self._cycles: Iterator[Cycle] = iter(())
-        self._since_s = 0.0
+        self._since_s, self._p_scale, self._ectopics = 0.0, 1.0, 0
         self._last_qrs_s, self._last_rr_s = -math.inf, 0.0
         self._altered_for: tuple[object, ...] = ()
         self._altered: dict[str, Complex] = {}
@@ -71,7 +71,8 @@ class Conductor:
     def _cycle(self, source: Source, settings: Settings, rate: float, fresh: bool) -> Score:
         heart, pulse = source.at(rate), self._pulse
         pulse.settings, pulse.time, pulse.rr = settings, self.time, 60 / rate
-        pulse.pr = heart.pr_s * pr_scale(pulse.rr)
+        pulse.pr = heart.pr_at(pulse.rr)
+        self._p_scale = 1.0 if heart.fixed_pr else p_scale(pulse.rr)
         pulse.qtc = self._complex(heart, "normal", settings).qtc_s
         cycle, score = next(self._cycles), Score()
         start = self.time
@@ -105,6 +106,8 @@ class Conductor:
         self, score: Score, beat: Beat, start: float, room: float, heart: Heart, settings: Settings
     ) -> None:
         kind, symbol = BEAT_TYPES[beat.type]
+        if kind == "ectopic":
+            kind, self._ectopics = heart.foci[self._ectopics % len(heart.foci)], self._ectopics + 1
         shape = self._complex(heart, kind, settings)
         qt = min(shape.qtc_s * beat.rr ** (1 / 3), _LONGEST_QT * max(room, beat.rr))
         qrs = min(shape.qrs_s, 0.65 * qt)
@@ -133,7 +136,7 @@ class Conductor:
     def _p_wave(
         self, score: Score, wave: AtrialWave, onset: float, gain: float, longest: float = math.inf
     ) -> tuple[float, float, float]:
-        length = min(wave.duration_s * p_scale(self._pulse.rr), longest)
+        length = min(wave.duration_s * self._p_scale, longest)
         score.pieces.append(self._draw(gain * wave.table, [onset, onset + length]))
         return onset, onset + wave.peak * length, onset + length
 

@@ -97,12 +97,20 @@ class Heart:
     """The waves of one heart.
 
     `field` turns a dipole into the engine's channels, and `pr_s` is the PR interval at 60 bpm.
+    With `fixed_pr`, PR and the length of P are the same at every rate. `foci` names the complexes
+    that ventricular ectopic beats take in turn.
     """
 
     complexes: dict[str, Complex]
     p_waves: dict[str, AtrialWave]
     pr_s: float
     field: np.ndarray
+    fixed_pr: bool = False
+    foci: tuple[str, ...] = ("ectopic",)
+
+    def pr_at(self, rr: float) -> float:
+        """Return PR in seconds at this interval."""
+        return self.pr_s * (1 if self.fixed_pr else pr_scale(rr))
 
 
 def pr_scale(rr: float) -> float:

@@ -26,6 +26,8 @@ BEAT_TYPES = {
 }
 # The first QRS comes this late, clear of the start-up of any detector.
 LEAD_IN_S = 0.3
+# The QT of a premature beat is that of this share of the usual interval.
+PREMATURE_RR = 0.85
 
 
 @dataclass(frozen=True)
@@ -116,17 +118,19 @@ def _sinus(
             wait = pr + pulse.coupling(0.58) - start
             rest = length + pulse.varied(rr) - start
             yield Cycle(start, conducted)
-            yield Cycle(rest, Beat(early, wait, 0.85 * rr), (Atrial("sinus", length - start),))
+            yield Cycle(
+                rest, Beat(early, wait, PREMATURE_RR * rr), (Atrial("sinus", length - start),)
+            )
         elif early == "atrial":
             # The sinus node is reset, so the pause is less than compensatory.
             start = pulse.coupling(0.68)
             yield Cycle(start, conducted)
             name = early if beat == "normal" else beat
-            yield Cycle(length * 1.08, Beat(name, 0.9 * pr, 0.85 * rr, "ectopic"))
+            yield Cycle(length * 1.08, Beat(name, 0.9 * pr, PREMATURE_RR * rr, "ectopic"))
         else:
             # From the junction, the atria are reached backwards just before the ventricles.
             yield Cycle(pulse.coupling(0.68) + pr - 0.09, conducted)
-            yield Cycle(length * 1.08, Beat(early, 0.09, 0.85 * rr, "retrograde"))
+            yield Cycle(length * 1.08, Beat(early, 0.09, PREMATURE_RR * rr, "retrograde"))
 
 
 def _atrial_tachycardia(pulse: Pulse) -> Iterator[Cycle]:

@@ -14,9 +14,12 @@ from ecglib.filters import resample
 from ecglib.leads import FRANK, INDEPENDENT, STANDARD, twelve_from_eight
 from ecglib.phantom._hearts import Heart, built_in_heart, p_scale, pr_scale
 from ecglib.phantom._own_leads import OwnLeads
+from ecglib.phantom._rhythms import PREMATURE_RR
 from ecglib.phantom._settings import HEARTS, Settings
 from ecglib.phantom._wave_shapes import GRID, AtrialWave, Complex, ease
 from ecglib.recording import Recording
+
+_LONGEST_ROUND = 100  # of ectopic beats, before their order of shapes repeats
 
 
 class Source:
@@ -86,12 +89,31 @@ class Sources:
             given = _open(Path(given))
         if isinstance(given, Recording):
             return Playback(given, self._fs)
-        # A measured source has only its normal beat; the others come from the built-in adult.
+        # The waves that a measured source lacks come from the built-in adult.
         base = built_in_heart("adult", individual)
         if hasattr(given, "fitted"):
-            beat = _channels(given.fitted, STANDARD)
-            return Source([_measured(base, beat, given.fs, given.points, given.heart_rate)])
+            return Source([_from_model(replace(base, fixed_pr=True), given)])
         return _from_library(base, given)
+
+
+def _from_model(base: Heart, model: Any) -> Heart:
+    def cut(beat: Any, rate: float) -> Heart:
+        return _measured(base, _channels(beat.fitted, STANDARD), beat.fs, beat.points, rate)
+
+    heart = cut(model, model.heart_rate)
+    complexes, p_waves, turns = dict(heart.complexes), dict(heart.p_waves), []
+    total = sum(each.beat.beats_found for each in model.ectopics if each.kind == "ventricular")
+    for number, each in enumerate(model.ectopics):
+        own = cut(each.beat, model.heart_rate / PREMATURE_RR)
+        if each.kind == "ventricular":
+            complexes[f"focus {number}"] = own.complexes["normal"]
+            # Each shape is spread evenly through a round, as often as the recording had it.
+            count = max(round(each.beat.beats_found * min(_LONGEST_ROUND / total, 1)), 1)
+            turns += [((turn + 0.5) / count, f"focus {number}") for turn in range(count)]
+        elif "sinus" in own.p_waves:
+            p_waves["ectopic"] = own.p_waves["sinus"]
+    foci = tuple(name for _, name in sorted(turns)) or heart.foci
+    return replace(heart, complexes=complexes, p_waves=p_waves, foci=foci)
 
 
 def _from_library(base: Heart, library: Any) -> Source:
@@ -183,9 +205,9 @@ def _measured(
         p_wave = table(points["p_on"], points["p_off"])
         p_wave -= np.outer(1 - GRID, p_wave[0]) + np.outer(GRID, p_wave[-1])
         length = (points["p_off"] - points["p_on"]) / fs
-        p_waves["sinus"] = AtrialWave(p_wave, length / p_scale(rr))
-        pr = (onset - points["p_on"]) / fs / pr_scale(rr)
-    return Heart(base.complexes | {"normal": normal}, p_waves, pr, base.field)
+        p_waves["sinus"] = AtrialWave(p_wave, length / (1 if base.fixed_pr else p_scale(rr)))
+        pr = (onset - points["p_on"]) / fs / (1 if base.fixed_pr else pr_scale(rr))
+    return replace(base, complexes=base.complexes | {"normal": normal}, p_waves=p_waves, pr_s=pr)
 
 
 def _blend(low: Heart, high: Heart, weight: float) -> Heart:

@@ -4,39 +4,47 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ecglib._checks import checked
 from ecglib.leads import STANDARD
-from ecglib.phantom import ELECTRODES, electrodes_from_leads
-from ecglib.phantom.model import BeatModel, beat_train
+from ecglib.phantom import ELECTRODES, electrodes_from_leads, simulate
+from ecglib.phantom.model import BeatModel, Ectopic
 from ecglib.plots._style import BLACK, BLUE, COLOURS, GREY, VERMILION, new_figure
 
-__all__ = ["anatomy", "errors", "infarction", "overlay", "rates", "regressions"]
+__all__ = ["anatomy", "ectopic", "errors", "infarction", "overlay", "rates", "regressions"]
+
+_Traces = Mapping[str, tuple[np.ndarray, dict]]
 
 _PALE = "#b4b4b4"
 _FROM_R = "Time from the R peak (ms)"
 _MODELS = {"gaussians": ("Five Gaussians", VERMILION), "waves": ("Wave model", BLUE)}
 
 
-def _twelve(time_s: np.ndarray, traces: Mapping[str, tuple[np.ndarray, dict]]) -> Figure:
+def _twelve(time_s: np.ndarray, traces: _Traces) -> Figure:
     """Draw traces over each other in three rows of four leads; limb and chest have a scale each."""
-    figure, grid = new_figure(3, 4, height_in=4.8, sharex=True)
+    figure, grid = new_figure(3, 4, height_in=3.6, sharex=True)
     for half in (grid[:, :2], grid[:, 2:]):
         for axes in half.flat[1:]:
             axes.sharey(half[0, 0])
         for axes in half[:, 1]:
             axes.tick_params(labelleft=False)
-    for column, (axes, lead) in enumerate(zip(grid.T.flat, STANDARD, strict=True)):
+    _fill(figure, dict(zip(STANDARD, grid.T.flat, strict=True)), time_s, traces)
+    return figure
+
+
+def _fill(figure: Figure, panels: Mapping[str, Axes], time_s: np.ndarray, traces: _Traces) -> None:
+    """Draw each lead's traces in its panel, with one legend and one pair of labels."""
+    for lead, axes in panels.items():
         for label, (signal, style) in traces.items():
-            axes.plot(1000 * time_s, signal[:, column], label=label, **style)
+            axes.plot(1000 * time_s, signal[:, STANDARD.index(lead)], label=label, **style)
         axes.text(0.04, 0.97, lead, transform=axes.transAxes, va="top", fontweight="bold")
         axes.locator_params(nbins=4)
-    handles, labels = grid[0, 0].get_legend_handles_labels()
+    handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper center", ncols=len(traces))
     figure.supxlabel(_FROM_R)
     figure.supylabel("Amplitude (mV)")
-    return figure
 
 
 @checked
@@ -55,7 +63,7 @@ def infarction(model: BeatModel, changed: BeatModel) -> Figure:
     """Draw a model before and after a change, in 12 leads."""
     traces = {
         "As fitted": (model.fitted, {"color": _PALE, "linewidth": 1.8}),
-        "With simulated infarction": (changed.fitted, {"color": VERMILION, "linewidth": 0.9}),
+        "With simulated changes": (changed.fitted, {"color": VERMILION, "linewidth": 0.9}),
     }
     return _twelve(model.time_s, traces)
 
@@ -84,9 +92,23 @@ def anatomy(model: BeatModel, lead: str = "II") -> Figure:
 
 
 @checked
+def ectopic(model: BeatModel, shape: Ectopic, leads: Sequence[str] = ("II", "V1", "V5")) -> Figure:
+    """Draw the fit to one ectopic shape, beside the model of the normal beat."""
+    figure, grid = new_figure(1, len(leads), height_in=1.9, sharex=True, sharey=True, squeeze=False)
+    beat = shape.beat
+    traces = {
+        "Ectopic beat": (beat.template, {"color": _PALE, "linewidth": 2.4}),
+        "Its model": (beat.fitted, {"color": VERMILION, "linewidth": 0.9}),
+        "Normal beat": (model.evaluate(beat.time_s), {"color": BLUE, "linewidth": 0.8, "ls": "--"}),
+    }
+    _fill(figure, dict(zip(leads, grid.flat, strict=True)), beat.time_s, traces)
+    return figure
+
+
+@checked
 def errors(by_lead: pd.DataFrame, along: pd.DataFrame) -> Figure:
     """Draw both models' errors by lead, and along the beat for limb and chest leads."""
-    figure, (top, bottom) = new_figure(2, 1, height_in=4.2)
+    figure, (top, bottom) = new_figure(2, 1, height_in=3.7)
     places = np.arange(len(by_lead))
     for shift, (name, (label, colour)) in zip((-0.19, 0.19), _MODELS.items(), strict=True):
         top.bar(places + shift, 1000 * by_lead[f"{name}_mv"], 0.38, color=colour, label=label)
@@ -96,7 +118,7 @@ def errors(by_lead: pd.DataFrame, along: pd.DataFrame) -> Figure:
             bottom.plot(rows["time_ms"], mean_uv, dashes, color=colour, label=f"{label}, {words}")
     top.set_xticks(places, by_lead["lead"])
     top.set_ylabel("RMS error (µV)")
-    bottom.set(xlabel=_FROM_R, ylabel="Mean absolute error (µV)", ylim=(0, None))
+    bottom.set(xlabel=_FROM_R, ylabel="Absolute error (µV)", ylim=(0, None))
     for axes in (top, bottom):
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
     return figure
@@ -104,22 +126,35 @@ def errors(by_lead: pd.DataFrame, along: pd.DataFrame) -> Figure:
 
 @checked
 def rates(
-    model: BeatModel, heart_rates: Sequence[float], leads: Sequence[str] = ("II", "V4")
+    model: BeatModel,
+    heart_rates: Sequence[float],
+    leads: Sequence[str] = ("II", "V4"),
+    *,
+    measured: pd.DataFrame | None = None,
 ) -> Figure:
-    """Draw 2.5 s of the model at each heart rate."""
-    height_in = 0.6 + 0.95 * len(heart_rates)
+    """Draw 2.5 s of the phantom playing the model at each heart rate.
+
+    The titles give the model's PR and QT, or those `measured`: a row per rate, with
+    `pr_measured_ms` and `qt_measured_ms`.
+    """
+    height_in = 0.6 + 0.68 * len(heart_rates)
     figure, grid = new_figure(
         len(heart_rates), len(leads), height_in=height_in, sharex=True, sharey="col", squeeze=False
     )
     time_s = np.arange(0, 2.5, 0.002)
-    for row, heart_rate in zip(grid, heart_rates, strict=True):
-        signal = beat_train(model, time_s - 0.35, heart_rate)
+    for number, (row, heart_rate) in enumerate(zip(grid, heart_rates, strict=True)):
+        played = simulate("sinus", heart_rate, 4, 500, source=model, variability=0, breathing=0)
+        signal = played.recording.crop(0.25).signal[: len(time_s)]
         points = model.boundaries(60 / heart_rate)
-        qt_ms = 1000 * (points["t_off"] - points["qrs_on"])
-        qt_words = f", QT {qt_ms:.0f} ms" if np.isfinite(qt_ms) else ""
+        spans_ms = 1000 * np.diff([points[name] for name in ("p_on", "qrs_on", "t_off")])
+        if measured is not None:
+            spans_ms = measured[["pr_measured_ms", "qt_measured_ms"]].to_numpy()[number]
+        named = zip(("PR", "QT"), spans_ms, strict=True)
+        words = "".join(f", {name} {ms:.0f} ms" for name, ms in named if np.isfinite(ms))
         for axes, lead in zip(row, leads, strict=True):
             axes.plot(time_s, signal[:, STANDARD.index(lead)], color=BLACK, linewidth=0.8)
-            axes.set_title(f"{lead} at {heart_rate:g} bpm{qt_words}", loc="left", pad=2)
+            axes.set_title(f"{lead} at {heart_rate:g} bpm{words}", loc="left", pad=2)
+            words = ""
             axes.locator_params(axis="y", nbins=3)
     figure.supxlabel("Time (s)")
     figure.supylabel("Amplitude (mV)")

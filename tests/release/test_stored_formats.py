@@ -1,4 +1,4 @@
-"""Files of version 1 open whole.
+"""Files of every version open whole.
 
 Release 0.1.0 wrote the files in version_1/ from the phantom, so all their data is simulated. The
 study and what it names were typed, and that release ran its first stage into run/. They stand for
@@ -32,13 +32,13 @@ def assert_holds(opened, stored):
         for mine, value in zip(opened, stored, strict=True):
             assert_holds(mine, value)
     else:
-        assert opened == stored
+        assert opened == stored or (stored is None and np.isnan(opened))
 
 
-def content(name):
-    stored = json.loads((FILES / name).read_bytes())
+def content(name, version=1):
+    stored = json.loads((FILES.with_name(f"version_{version}") / name).read_bytes())
     del stored["format"]
-    assert stored.pop("version") == 1
+    assert stored.pop("version") == version
     return stored
 
 
@@ -125,6 +125,21 @@ def test_a_beat_model_still_draws_its_beat():
     assert_holds(model, content("beat_model.json"))
     assert model.heart_rate == pytest.approx(75)
     assert model.rms_error_mv == pytest.approx(0.0029, abs=0.0001)
+    assert model.ectopics == ()
+
+
+def test_a_beat_model_of_version_1_plays_and_saves_as_version_2(tmp_path):
+    load_beat_model(FILES / "beat_model.json").save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_bytes())["version"] == 2
+    assert_holds(load_beat_model(tmp_path / "again.json"), content("beat_model.json"))
+    played = simulate("bigeminy", duration=3, source=FILES / "beat_model.json")
+    assert "".join(played.truth["symbol"])[:2] == "NV"
+
+
+def test_a_beat_model_of_version_2_keeps_its_ectopic_shape():
+    model = load_beat_model(FILES.with_name("version_2") / "beat_model.json")
+    assert_holds(model, content("beat_model.json", version=2))
+    assert [each.kind for each in model.ectopics] == ["ventricular"]
 
 
 def test_a_protocol_plays_its_steps():

@@ -1,10 +1,6 @@
-"""Fit waves to the representative beat, by bounded Levenberg-Marquardt.
+"""Fit waves to the representative beat, and to the ectopic ones."""
 
-SciPy's `least_squares` factorises the whole Jacobian at every step. With timing shared between
-leads the normal equations follow from two small matrices, which makes a step far cheaper.
-"""
-
-from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,54 +8,20 @@ import numpy as np
 from ecglib._checks import checked
 from ecglib.filters import resample
 from ecglib.leads import twelve_from_eight
-from ecglib.phantom.model._model import BeatModel, Wave, expected_t_off_s, shapes
-from ecglib.phantom.model._representative_beat import Template, representative_beat
+from ecglib.phantom.model._ectopic_beats import ectopic_beats
+from ecglib.phantom.model._model import BeatModel, Ectopic, Wave, expected_t_off_s, shapes
+from ecglib.phantom.model._representative_beat import Template, find_beats, representative_beat
+from ecglib.phantom.model._solver import minimise
 from ecglib.recording import Recording
-
-# The sum of squares, J'r and J'J at given parameters, where r is model minus data.
-Problem = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
-
-_MOST_STEPS = 400
-_DAMPING_RANGE = (1e-9, 1e9)
-_QUIET_STEPS = 3
 
 FIT_FS = 500.0
 _MOST_WAVES = 22
+_MOST_ECTOPIC_WAVES = 14  # few beats make that median, so more waves would fit its noise
 _GOOD_ENOUGH_MV = 0.008
 _WORTHWHILE_GAIN = 0.02  # of the RMS error, for one more wave
 _TRIAL_WIDTHS_S = (0.01, 0.02, 0.04, 0.08, 0.16)
 _TRIES = 3
 _ROUGH, _FINE = 3e-3, 2e-4
-
-
-def minimise(
-    problem: Problem, start: np.ndarray, lower: np.ndarray, upper: np.ndarray, tolerance: float
-) -> tuple[np.ndarray, bool]:
-    """Return the parameters found, and whether the search converged.
-
-    It has converged when three steps running each lower the cost by less than `tolerance` of it,
-    or when no step, however short, lowers it.
-    """
-    position = np.clip(start, lower, upper)
-    cost, gradient, curvature = problem(position)
-    damping, quiet = 0.1, 0
-    for _ in range(_MOST_STEPS):
-        free = ~(((position <= lower) & (gradient > 0)) | ((position >= upper) & (gradient < 0)))
-        system = curvature[np.ix_(free, free)]
-        scale = np.abs(np.diag(system)) + 1e-7 * np.abs(np.diag(curvature)).max() + 1e-12
-        trial = position.copy()
-        trial[free] -= np.linalg.solve(system + np.diag(damping * scale), gradient[free])
-        trial = np.clip(trial, lower, upper)
-        outcome = problem(trial)
-        if outcome[0] < cost:
-            quiet = quiet + 1 if cost - outcome[0] < tolerance * cost else 0
-            position, (cost, gradient, curvature) = trial, outcome
-            damping = max(damping / 3, _DAMPING_RANGE[0])
-        else:
-            damping *= 4
-        if quiet == _QUIET_STEPS or damping > _DAMPING_RANGE[1]:
-            return position, bool(np.isfinite(cost))
-    return position, False
 
 
 class _Room(NamedTuple):
@@ -85,7 +47,7 @@ class _Seed(NamedTuple):
 
 
 @checked
-def fit_beat_model(recording: Recording) -> BeatModel:
+def fit_beat_model(recording: Recording, *, ectopics: bool = True) -> BeatModel:
     """Find a recording's representative beat, and describe it as a sum of waves.
 
     P, QRS, ST, T and U are each a few asymmetric waves, 22 at most in all. A wave's timing is
@@ -96,6 +58,8 @@ def fit_beat_model(recording: Recording) -> BeatModel:
     recording
         In mV, with two limb leads and V1 to V6. The first three minutes are used; crop it to
         choose another part.
+    ectopics
+        Whether to fit the ectopic beats too: up to three ventricular shapes and one atrial.
 
     Returns
     -------
@@ -115,9 +79,24 @@ def fit_beat_model(recording: Recording) -> BeatModel:
     >>> model = fit_beat_model(simulate(heart_rate=70).recording)
     >>> model.fitted.shape == model.template.shape, model.rms_error_mv < 0.02
     (True, True)
+
+    References
+    ----------
+    Mellestrand (2017). Simulation of 12 lead ECG. Master's thesis, University of Stavanger.
+    Golub and Pereyra (1973). The differentiation of pseudo-inverses and nonlinear least squares
+    problems whose variables separate. SIAM J Numer Anal 10, 413-432. doi:10.1137/0710036
     """
-    template = representative_beat(recording)
-    waves, converged = fit_waves(template, recording.fs)
+    found = find_beats(recording)
+    normal = representative_beat(found)
+    own = tuple(
+        Ectopic(kind, coupling_s, _model_of(template, recording, _MOST_ECTOPIC_WAVES))
+        for kind, coupling_s, template in (ectopic_beats(found, normal) if ectopics else ())
+    )
+    return replace(_model_of(normal, recording, _MOST_WAVES), ectopics=own)
+
+
+def _model_of(template: Template, recording: Recording, most_waves: int) -> BeatModel:
+    waves, converged = fit_waves(template, recording.fs, most_waves)
     return BeatModel(
         template=twelve_from_eight(template.signal),
         waves=waves,
@@ -133,14 +112,14 @@ def fit_beat_model(recording: Recording) -> BeatModel:
     )
 
 
-def fit_waves(template: Template, fs: float) -> tuple[tuple[Wave, ...], bool]:
+def fit_waves(template: Template, fs: float, most_waves: int) -> tuple[tuple[Wave, ...], bool]:
     """Fit the usual waves, then add one at a time where most is left unexplained."""
     target = resample(template.signal, fs, FIT_FS)
     time_s = np.arange(len(target)) / FIT_FS - template.anchor / fs
     rooms, seeds = _layout(template, time_s)
     fit = _Fit(time_s, target, rooms, seeds)
     fit.improve(_ROUGH)
-    while fit.error_mv() > _GOOD_ENOUGH_MV and len(fit.parts) < _MOST_WAVES:
+    while fit.error_mv() > _GOOD_ENOUGH_MV and len(fit.parts) < most_waves:
         for seed in _next_seeds(fit, rooms)[:_TRIES]:
             wider = _Fit(time_s, target, rooms, [*fit.seeds(), seed])
             wider.improve(_ROUGH)

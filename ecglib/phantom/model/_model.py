@@ -10,13 +10,15 @@ import numpy as np
 
 from ecglib._checks import Signed, check_fs, check_number, checked
 from ecglib._documents import STRICT, read_document, write_document
+from ecglib._wording import count
 from ecglib.errors import EcgError, unknown
 from ecglib.leads import INDEPENDENT, STANDARD, twelve_from_eight
 from ecglib.recording import POINTS
 
 PARTS = ("P", "QRS", "ST", "T", "U")
+ECTOPIC_KINDS = ("ventricular", "atrial")
 
-_KIND, _VERSION = "beat model", 1
+_KIND, _VERSION = "beat model", 2
 _TYPICAL_QTC_S = 0.4
 _LEAST_STRETCH = 0.25
 
@@ -37,6 +39,11 @@ class Wave:
         Seconds from the R peak.
     amplitudes_mv
         The height at the peak in leads I, II and V1 to V6.
+
+    Examples
+    --------
+    >>> Wave("T", 0.12, 0.26, 0.34, (0.2, 0.3, 0.0, 0.4, 0.5, 0.4, 0.3, 0.2)).peak_s
+    0.26
     """
 
     __pydantic_config__ = STRICT
@@ -98,6 +105,15 @@ class BeatModel:
         How many beats made the template, out of how many.
     name, simulated
         Those of the recording.
+    ectopics
+        The shapes of the recording's ectopic beats, if it has any.
+
+    Examples
+    --------
+    >>> from ecglib import fit_beat_model, phantom
+    >>> model = fit_beat_model(phantom.simulate(heart_rate=75).recording)
+    >>> round(model.heart_rate, -1), model.evaluate([0.0, 0.1], rr_s=0.5).shape
+    (80.0, (2, 12))
     """
 
     template: np.ndarray
@@ -111,6 +127,7 @@ class BeatModel:
     beats_found: int
     name: str = ""
     simulated: bool = False
+    ectopics: tuple["Ectopic", ...] = ()
 
     @property
     def time_s(self) -> np.ndarray:
@@ -141,7 +158,8 @@ class BeatModel:
         """Return one beat at any times (from its R peak), as samples x 12 leads in mV.
 
         At another beat length `rr_s`, everything after the QRS is stretched so that QT follows
-        Fridericia's formula. Mellestrand (2017) moves T without changing its width. PR stays.
+        Fridericia's formula. Mellestrand (2017) moves T without changing its width. PR stays
+        as it was fitted, here and in the phantom.
         """
         return np.sum(list(self.components(time_s, rr_s).values()), axis=0)
 
@@ -183,21 +201,59 @@ class BeatModel:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model and its template as JSON, for `load_beat_model`."""
-        content = {name: getattr(self, name) for name in _Stored.__dataclass_fields__}
+        ectopics = tuple(
+            _StoredEctopic(each.kind, each.coupling_s, _StoredBeat(**each.beat._content()))
+            for each in self.ectopics
+        )
+        write_document(path, _KIND, _VERSION, _Stored(**self._content(), ectopics=ectopics))
+
+    def _content(self) -> dict[str, Any]:
+        content = {name: getattr(self, name) for name in _StoredBeat.__dataclass_fields__}
         content["points_s"] = {k: None if math.isnan(v) else v for k, v in self.points_s.items()}
         content["template"] = self.template.round(6).tolist()
-        write_document(path, _KIND, _VERSION, _Stored(**content))
+        return content
 
     def __repr__(self) -> str:
         source = f"{'simulated ' if self.simulated else ''}{self.name or 'a recording'}"
         return (
             f"<BeatModel of {source}: {len(self.waves)} waves, {self.heart_rate:.0f} bpm, "
-            f"RMS error {self.rms_error_mv:.4f} mV>"
+            f"{count(len(self.ectopics), 'ectopic shape')}, RMS error {self.rms_error_mv:.4f} mV>"
         )
 
 
+@checked
+@dataclass(frozen=True, eq=False)
+class Ectopic:
+    """One shape of a recording's ectopic beats, which the phantom plays in place of its own.
+
+    Attributes
+    ----------
+    kind
+        ``ventricular`` or ``atrial``.
+    coupling_s
+        The median time in seconds from the beat before.
+    beat
+        The model of their median. Its `beats_found` is how many had this shape.
+
+    Examples
+    --------
+    >>> from ecglib import fit_beat_model, phantom
+    >>> model = fit_beat_model(phantom.simulate("bigeminy").recording)
+    >>> [each.kind for each in model.ectopics]
+    ['ventricular']
+    """
+
+    kind: str
+    coupling_s: float
+    beat: BeatModel
+
+    def __post_init__(self) -> None:
+        if self.kind not in ECTOPIC_KINDS:
+            raise unknown("kind of ectopic beat", self.kind, ECTOPIC_KINDS)
+
+
 @dataclass(frozen=True)
-class _Stored:
+class _StoredBeat:
     __pydantic_config__ = STRICT
 
     name: str
@@ -229,13 +285,59 @@ class _Stored:
             raise EcgError("points_s needs t_off after qrs_off.")
 
 
+@dataclass(frozen=True)
+class _StoredEctopic:
+    __pydantic_config__ = STRICT
+
+    kind: str
+    coupling_s: float
+    beat: _StoredBeat
+
+    def __post_init__(self) -> None:
+        if self.kind not in ECTOPIC_KINDS or self.coupling_s <= 0 or self.beat.beats_found < 1:
+            raise EcgError(
+                f"An ectopic shape is {' or '.join(ECTOPIC_KINDS)}, with a positive coupling_s "
+                "and beats_found."
+            )
+
+
+@dataclass(frozen=True)
+class _Stored(_StoredBeat):
+    ectopics: tuple[_StoredEctopic, ...] = ()  # version 1 has none
+
+
 @checked
 def load_beat_model(path: str | os.PathLike[str]) -> BeatModel:
-    """Read a model that `BeatModel.save` or the stage `beat_model` wrote."""
+    """Read a model that `BeatModel.save` or the stage `beat_model` wrote.
+
+    Parameters
+    ----------
+    path
+        The JSON file. One of version 1 gives a model without ectopic shapes.
+
+    Returns
+    -------
+    BeatModel
+        As it was saved, with its template rounded to 0.001 µV.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> from ecglib import fit_beat_model, phantom
+    >>> with TemporaryDirectory() as folder:
+    ...     fit_beat_model(phantom.simulate().recording).save(f"{folder}/heart.json")
+    ...     load_beat_model(f"{folder}/heart.json").simulated
+    True
+    """
     stored = read_document(path, _KIND, _VERSION, _Stored)
+    ectopics = [Ectopic(each.kind, each.coupling_s, _opened(each.beat)) for each in stored.ectopics]
+    return _opened(stored, ectopics=tuple(ectopics))
+
+
+def _opened(stored: _StoredBeat, **more: Any) -> BeatModel:
     times = np.array([stored.points_s[point] for point in POINTS], dtype=float)
     arrays: dict[str, Any] = {
         "template": np.array(stored.template),
         "points_s": dict(zip(POINTS, times.tolist(), strict=True)),
     }
-    return BeatModel(**vars(stored) | arrays)
+    return BeatModel(**vars(stored) | arrays | more)

@@ -17,9 +17,9 @@ from ecglib.waves import delineate
 _LONGEST_S = 180.0
 _DELINEATED_S = 12.0
 _LONGEST_BEAT_S = 2.0
-_QRS_HALF_S = 0.08
+QRS_HALF_S = 0.08
 _SMOOTHING_S = 0.02
-_SAME_SHAPE = 0.9  # correlation of two QRS complexes over all leads
+SAME_SHAPE = 0.9  # correlation of two QRS complexes over all leads
 _PREMATURE = 0.85  # of the median beat length
 _OUTLIER_SDS = 3.0
 _SHORTEST_LEAD_IN_S = 0.02
@@ -37,9 +37,23 @@ class Template:
     beats_found: int
 
 
-def representative_beat(recording: Recording) -> Template:
-    """Return the median of the aligned beats of the dominant shape, one beat length long."""
-    signal, fs = _usable_signal(recording), recording.fs
+@dataclass(frozen=True, eq=False)
+class Beats:
+    """The filtered 8 leads, every beat's aligned position, and which have the dominant shape."""
+
+    signal: np.ndarray
+    fs: float
+    positions: np.ndarray
+    previous_s: np.ndarray
+    next_s: np.ndarray
+    chosen: np.ndarray
+    rr_s: float
+    label: str
+
+
+def find_beats(recording: Recording, filter_rr_s: float | None = None) -> Beats:
+    """Find the beats. The high-pass suits their median length, unless another is given."""
+    signal, fs = usable_signal(recording), recording.fs
     found = detect_beats(signal, fs)
     if len(found) < 2:
         raise EcgError(
@@ -50,7 +64,8 @@ def representative_beat(recording: Recording) -> Template:
     # Means of neighbouring intervals, so that bigeminy gives its true rate.
     rr_s = float(np.median((intervals[1:] + intervals[:-1]) / 2 if len(found) > 2 else intervals))
     # Below half the heart rate there is wander but no ECG, so this leaves the ST segment alone.
-    wander = {"type": "butterworth", "highpass_hz": min(0.67, 0.5 / rr_s), "order": 4}
+    corner_hz = min(0.67, 0.5 / (filter_rr_s or rr_s))
+    wander = {"type": "butterworth", "highpass_hz": corner_hz, "order": 4}
     signal = apply_filter(signal, fs, [wander, {"type": "butterworth", "lowpass_hz": 150}, "notch"])
 
     previous_s, next_s = np.r_[rr_s, intervals], np.r_[intervals, np.inf]
@@ -58,21 +73,64 @@ def representative_beat(recording: Recording) -> Template:
     chosen = _dominant(signal, fs, positions, previous_s / rr_s)
     if not len(chosen):
         raise EcgError(f"{recording._label} has no beat clear of gaps. Give another stretch.")
-    positions = align_beats(signal, fs, positions[chosen])
-    points_s = _median_points(signal, fs, positions, recording._label)
-    shift_s = points_s["r_peak"]
-    positions = positions + round(shift_s * fs)
-    points_s = {point: time - shift_s for point, time in points_s.items()}
+    return Beats(signal, fs, positions, previous_s, next_s, chosen, rr_s, recording._label)
 
-    beats, anchor = _cut(signal, fs, positions, next_s[chosen], points_s, rr_s)
+
+def representative_beat(found: Beats) -> Template:
+    """Return the median of the aligned beats of the dominant shape, one beat length long."""
+    signal, fs, rr_s = found.signal, found.fs, found.rr_s
+    positions = align_beats(signal, fs, found.positions[found.chosen])
+    points_s = median_points(signal, fs, positions, found.label)
+    positions = positions + round(points_s["r_peak"] * fs)
+    points_s = {point: time - points_s["r_peak"] for point, time in points_s.items()}
+
+    anchor, length = _window(points_s, rr_s, fs)
+    beats = cut_levelled(found, positions, points_s, rr_s, (anchor, length))
+    median, used = median_beat(beats)
+    stop = max(np.flatnonzero(np.isfinite(median).all(axis=1)).max(initial=0), anchor) + 1
+    return Template(bridge_gaps(median[:stop]), anchor, rr_s, points_s, used, len(found.positions))
+
+
+def median_beat(beats: np.ndarray) -> tuple[np.ndarray, int]:
+    """Return the median without outliers, NaN where few beats reach, and how many made it."""
     beats = _without_outliers(beats)
     covered = np.isfinite(beats).all(axis=2).sum(axis=0) >= max(1, len(beats) // 4)
-    stop = max(np.flatnonzero(covered).max(initial=0), anchor) + 1
-    template = bridge_gaps(_median(beats[:, :stop]))
-    return Template(template, anchor, rr_s, points_s, len(beats), len(found))
+    return np.where(covered[:, None], _median(beats), np.nan), len(beats)
 
 
-def _usable_signal(recording: Recording) -> np.ndarray:
+def align_to(
+    template: np.ndarray, anchor: int, signal: np.ndarray, fs: float, positions: np.ndarray
+) -> np.ndarray:
+    """Move each position to where the template's `anchor` falls when their QRS match best."""
+    margin = round(0.2 * fs)
+    padded = np.pad(template, ((margin, margin), (0, 0)), mode="edge")
+    joined = np.vstack([padded, np.full((1, signal.shape[1]), np.nan), signal])
+    places = np.r_[margin + anchor, positions + len(padded) + 1]
+    only_first = np.arange(len(places)) == 0
+    moved = align_beats(joined, fs, places, max_shift_ms=80, passes=1, reference=only_first)
+    return moved[1:] - len(padded) - 1
+
+
+def qrs_likeness(
+    signal: np.ndarray, fs: float, positions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Index the beats whose QRS is whole, and correlate each pair over all leads."""
+    from scipy.ndimage import uniform_filter1d
+
+    half = round(QRS_HALF_S * fs)
+    complexes = cut_beats(signal, positions, half, half)
+    usable = np.flatnonzero(whole(complexes))
+    if not len(usable):
+        return usable, np.empty((0, 0))
+    # Smoothed, because a pacing spike is sampled differently in every beat.
+    complexes = uniform_filter1d(complexes[usable], max(1, round(_SMOOTHING_S * fs)), axis=1)
+    rows = (complexes - complexes.mean(axis=1, keepdims=True)).reshape(len(usable), -1)
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-12
+    return usable, rows @ rows.T
+
+
+def usable_signal(recording: Recording) -> np.ndarray:
+    """Return up to three minutes of the 8 independent leads, from their first whole sample."""
     if missing := missing_leads(recording):
         raise EcgError(
             f"{recording._label} lacks lead {', '.join(missing)}: a beat model needs two limb "
@@ -96,27 +154,18 @@ def _dominant(
     signal: np.ndarray, fs: float, positions: np.ndarray, lateness: np.ndarray
 ) -> np.ndarray:
     """Index the beats of the commonest QRS shape. Early beats vote less, which settles bigeminy."""
-    from scipy.ndimage import uniform_filter1d
-
-    half = round(_QRS_HALF_S * fs)
-    complexes = cut_beats(signal, positions, half, half)
-    usable = np.flatnonzero(whole(complexes))
+    usable, likeness = qrs_likeness(signal, fs, positions)
     if not len(usable):
         return usable
-    # Smoothed, because a pacing spike is sampled differently in every beat.
-    complexes = uniform_filter1d(complexes[usable], max(1, round(_SMOOTHING_S * fs)), axis=1)
-    rows = (complexes - complexes.mean(axis=1, keepdims=True)).reshape(len(usable), -1)
-    rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-12
-    likeness = rows @ rows.T
     votes = np.minimum(lateness[usable], 1.0) ** 2
     leader = likeness[(np.maximum(likeness, 0) ** 8 @ votes).argmax()]
     # In heavy noise no two beats are alike, and the likest quarter must do.
-    members = usable[leader >= min(_SAME_SHAPE, np.quantile(leader, 0.75))]
+    members = usable[leader >= min(SAME_SHAPE, np.quantile(leader, 0.75))]
     on_time = members[lateness[members] >= _PREMATURE]
     return on_time if 2 * len(on_time) >= len(members) else members
 
 
-def _median_points(
+def median_points(
     signal: np.ndarray, fs: float, positions: np.ndarray, label: str
 ) -> dict[str, float]:
     """Delineate the stretch richest in these beats. A wave counts if half of them have it."""
@@ -143,31 +192,38 @@ def _median_points(
     return points
 
 
-def _cut(
-    signal: np.ndarray,
-    fs: float,
+def onset_of(points_s: dict[str, float]) -> float:
+    """Return the start of P, or of the QRS if there is no P."""
+    return points_s["p_on" if np.isfinite(points_s["p_on"]) else "qrs_on"]
+
+
+def _window(points_s: dict[str, float], rr_s: float, fs: float) -> tuple[int, int]:
+    """Return the sample of R and the length of a window of one beat, from just before P."""
+    onset_s, longest_s = onset_of(points_s), 0.06 if np.isfinite(points_s["p_on"]) else 0.2
+    rest_s = rr_s - (expected_t_off_s(points_s, rr_s) - onset_s)
+    before_s = float(np.clip(0.3 * rest_s, _SHORTEST_LEAD_IN_S, longest_s)) - onset_s
+    after_s = max(min(rr_s, _LONGEST_BEAT_S) - before_s, points_s["qrs_off"] + 0.1)
+    return round(before_s * fs), round(before_s * fs) + round(after_s * fs)
+
+
+def cut_levelled(
+    found: Beats,
     positions: np.ndarray,
-    next_s: np.ndarray,
     points_s: dict[str, float],
     rr_s: float,
-) -> tuple[np.ndarray, int]:
-    """Cut a beat length from just before P, zero there, and blank where an early beat follows."""
-    has_p = np.isfinite(points_s["p_on"])
-    onset_s = points_s["p_on"] if has_p else points_s["qrs_on"]
-    t_off_s = expected_t_off_s(points_s, rr_s)
-    rest_s = rr_s - (t_off_s - onset_s)
-    before_s = float(np.clip(0.3 * rest_s, _SHORTEST_LEAD_IN_S, 0.06 if has_p else 0.2)) - onset_s
-    after_s = max(min(rr_s, _LONGEST_BEAT_S) - before_s, points_s["qrs_off"] + 0.1)
-    before = round(before_s * fs)
-    beats = cut_beats(signal, positions, before, round(after_s * fs) - 1)
-
+    window: tuple[int, int],
+) -> np.ndarray:
+    """Cut the dominant beats, zero them before P, and blank them where an early beat follows."""
+    (before, length), fs, next_s = window, found.fs, found.next_s[found.chosen]
+    before_s, onset_s, t_off_s = before / fs, onset_of(points_s), expected_t_off_s(points_s, rr_s)
+    beats = cut_beats(found.signal, positions, before, length - before - 1)
     time_s = (np.arange(beats.shape[1]) - before) / fs
-    own_s = np.maximum(next_s - before_s + 0.03, np.minimum(t_off_s + 0.02, next_s - _QRS_HALF_S))
+    own_s = np.maximum(next_s - before_s + 0.03, np.minimum(t_off_s + 0.02, next_s - QRS_HALF_S))
     beats[time_s > own_s[:, None]] = np.nan
     lead_in = beats[:, : max(1, before + round(onset_s * fs))]
     level = _median(lead_in.swapaxes(0, 1))  # a mean would follow a pacing spike
     seen = np.isfinite(level).all(axis=1)
-    return (beats[seen] - level[seen, None] if seen.any() else beats), before
+    return beats[seen] - level[seen, None] if seen.any() else beats
 
 
 def _median(beats: np.ndarray) -> np.ndarray:

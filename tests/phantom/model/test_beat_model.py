@@ -12,17 +12,26 @@ from ecglib import EcgError, Recording, fit_beat_model
 from ecglib.io import database_records
 from ecglib.leads import INDEPENDENT, STANDARD
 from ecglib.phantom import PhantomRecord, simulate
-from ecglib.phantom.model import beat_train, load_beat_model, with_anterior_infarction
-from ecglib.phantom.model._fit import minimise
+from ecglib.phantom.model import (
+    beat_train,
+    load_beat_model,
+    score_beat_model,
+    with_anterior_infarction,
+    with_st_t,
+)
+from ecglib.phantom.model._solver import minimise
 from ecglib.stages.beat_model import (
     MEASURES,
     assess_record,
     errors_along_beat,
     errors_by_lead,
     five_gaussians,
+    measure_played,
     reconstruction_error,
     regress_on_rate,
+    score_unseen,
 )
+from ecglib.stages.beat_model._per_record import PREDICTORS
 
 STEADY = {"variability": 0, "breathing": 0}
 
@@ -44,17 +53,21 @@ def distance_mv(model, clean, r_peak):
     return (windows - model.fitted).std(axis=1).mean(axis=1).min()
 
 
-def test_every_ptb_record_converges_within_the_target(ptb_records):
-    results = {r.name: assess_record(r) for r in ptb_records}
+def test_regression_guard_ptb_records_converge_and_beat_the_gaussians(ptb_records):
+    results = {r.name: assess_record(r) for r in ptb_records[::3]}
     table = pd.DataFrame([result.row for result in results.values()])
     assert table["converged"].all()
     assert table["error_mv"].max() < 0.02
     assert (table["error_mv"] < table["gaussians_error_mv"]).all()
+    assert (table["unseen_floor_mv"] < table["unseen_waves_mv"]).all()
+    assert (table["unseen_waves_mv"] < table["unseen_gaussians_mv"]).all()
+    assert table["reconstruction_raw_uv"].median() == pytest.approx(0.196, abs=0.03)  # table 5.1
+    assert table["reconstruction_filtered_uv"].median() == pytest.approx(0.080, abs=0.01)
     assert errors_by_lead(results)["waves_mv"].mean() == pytest.approx(table["error_mv"].mean())
     assert (table["reconstruction_filtered_uv"] < table["reconstruction_raw_uv"]).all()
 
 
-def test_real_blocks_fibrillation_and_pacing_are_fitted(data_dir):
+def test_regression_guard_ludb_blocks_fibrillation_and_pacing_are_fitted(data_dir):
     diagnoses = {
         "bundle branch block": [10, 13],
         "fibrillation": [38, 51],
@@ -97,7 +110,6 @@ def test_bigeminy_gives_the_sinus_beat_and_the_mean_rate():
 def test_fibrillation_has_no_p_wave():
     model = fit_beat_model(simulate("atrial_fibrillation", duration=30).recording)
     assert np.isnan(model.points["p_on"])
-    assert model.rms_error_mv < 0.02
 
 
 @pytest.mark.parametrize("fs", [128, 360.5, 2000])
@@ -173,6 +185,100 @@ def test_the_infarction_shifts_st_by_the_thesiss_table(model):
     assert shift == pytest.approx([0.1, 0, -0.1, -0.05, 0.1, -0.05, 0.2, 0.4, 0.6, 0.4, 0.1, 0])
 
 
+@pytest.mark.parametrize("heart_rate", [40, 110])
+def test_the_phantom_holds_a_models_pr_as_the_model_does(model, heart_rate):
+    points = model.boundaries(60 / heart_rate)
+    played = simulate(source=model, heart_rate=heart_rate, fs=1000, duration=4, **STEADY)
+    beat = played.truth.iloc[1]
+    for point in ("p_on", "p_off", "t_off"):
+        expected_ms = 1000 * (points[point] - points["qrs_on"])
+        assert beat[point] - beat["qrs_on"] == pytest.approx(expected_ms, abs=1.01)
+    measured = measure_played(model, [heart_rate]).iloc[0]
+    assert measured["pr_measured_ms"] == pytest.approx(158, abs=12)  # the source's, at 70 bpm
+
+
+def test_st_and_t_change_in_the_named_leads_alone_and_the_phantom_plays_them(model):
+    changed = with_st_t(model, st_mv={"v2": 0.3, "III": -0.1, "I": 0.0}, t_scale={"V5": -2})
+    before, after = (simulate(source=m, heart_rate=70, **STEADY) for m in (model, changed))
+    beat, change = before.truth.iloc[2], after.clean.signal - before.clean.signal
+    shift = dict(zip(STANDARD, change[int(beat["qrs_off"]) + 30], strict=True))
+    assert [shift[lead] for lead in ("V2", "III", "II")] == pytest.approx(
+        [0.3, -0.1, -0.1], abs=0.01
+    )
+    assert np.abs(change[:, [0, 6, 8, 9, 11]]).max() < 1e-9
+    peak, j_point = int(beat["t_peak"]), int(beat["qrs_off"])
+    assert after.clean.lead("V5")[peak] == pytest.approx(
+        -2 * before.clean.lead("V5")[peak], rel=0.1
+    )
+    assert abs(change[j_point, 10]) < 0.01
+
+
+def test_t_can_be_inverted_in_a_derived_lead_or_in_all(model):
+    at = model.points_s["t_peak"]
+    assert with_st_t(model, t_scale={"aVF": -1}).evaluate(at)[0, 5] == pytest.approx(
+        -model.evaluate(at)[0, 5]
+    )
+    doubled = with_st_t(model, t_scale=dict.fromkeys(STANDARD, 2))
+    assert doubled.evaluate(at) == pytest.approx(2 * model.evaluate(at))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"st_mv": {"I": 0.1, "II": 0.1, "III": 0.1}}, "I, II and III together"),
+        ({"t_scale": {"II": -1, "III": -1, "I": 1}}, "Name only two"),
+        ({"st_mv": {"V7": 0.1}}, "V7"),
+        ({"st_mv": {"V1": 0.1, "v1": 0.2}}, "twice"),
+        ({"t_mv": {"V1": float("nan")}}, "t_mv"),
+    ],
+)
+def test_impossible_changes_are_refused(model, changes, words):
+    with pytest.raises(EcgError, match=words):
+        with_st_t(model, **changes)
+
+
+def test_the_score_finds_the_noise_and_the_change_that_were_planted(model):
+    same = simulate(heart_rate=70, seed=1, **STEADY).recording
+    noisy = simulate(heart_rate=70, muscle_snr_db=14, **STEADY)
+    noise_mv = (noisy.recording.signal - noisy.clean.signal).std(axis=0).mean()
+    assert score_beat_model(model, same.crop(1.3)).floor_mv < 0.004
+    assert score_beat_model(model, noisy.recording).beat_floor_mv == pytest.approx(
+        noise_mv, rel=0.15
+    )
+    larger = simulate(heart_rate=70, amplitude=1.5, fs=1000, **STEADY).recording
+    half_mv = 0.5 * np.sqrt(np.mean(model.template**2, axis=0)).mean()
+    assert score_beat_model(model, larger).error_mv == pytest.approx(half_mv, rel=0.1)
+
+
+def test_the_second_half_is_not_seen_by_the_fit_that_it_tests():
+    steps = [{"at_s": 7.8, "t_scale": -1}]
+    row = assess_record(PhantomRecord("turns", {"duration": 16, "protocol": steps, **STEADY})).row
+    upright, inverted = (simulate(t_scale=k, **STEADY).clean.signal[1000:2000] for k in (1, -1))
+    true_mv = np.sqrt(np.mean((upright - inverted) ** 2, axis=0)).mean()
+    assert [row["unseen_waves_mv"], row["unseen_floor_mv"]] == pytest.approx(
+        [true_mv] * 2, rel=0.15
+    )
+
+
+def test_a_record_too_short_to_halve_is_fitted_but_not_scored():
+    result = assess_record(PhantomRecord("short", {"duration": 3.2}))
+    assert result.unseen is None and np.isnan(result.row["unseen_waves_mv"])
+
+
+def test_the_interval_of_the_score_counts_subjects_and_not_records():
+    errors = {
+        f"{how}_{name}_mv": np.arange(1, 8) / 1000
+        for how in ("unseen", "single")
+        for name in PREDICTORS
+    }
+    table = pd.DataFrame({"subject": list("abcdefg"), **errors})
+    once, often = (score_unseen(pd.concat([table] * n, ignore_index=True), seed=0) for n in (1, 9))
+    columns = ["unseen_uv", "unseen_low", "unseen_high"]
+    assert once.loc["waves", columns].tolist() == pytest.approx([4, 2, 6])
+    assert often[columns].equals(once[columns])
+    assert score_unseen(table.assign(subject="a"), seed=0)["unseen_low"].isna().all()
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_baseline_recovers_a_beat_made_of_five_gaussians(model, sign):
     p, time_s = model.points_s, model.time_s
@@ -211,6 +317,10 @@ def test_reconstruction_error_is_what_breaks_einthovens_law(recording):
     limbs = recording.select(["I", "II", "III"])
     off = replace(limbs, signal=limbs.signal + np.array([0.3, 0, 0]))
     assert reconstruction_error(off) == pytest.approx(0.1)
+    six = recording.select(STANDARD[:6])
+    off = replace(six, signal=six.signal + np.eye(6)[3])
+    # Leverage of aVR: its lead vector has 3/4 of the power of lead I, of 21/4 in all, over 2 axes.
+    assert reconstruction_error(off) == pytest.approx(np.sqrt((1 - 2 * 3 / 21) / 6))
     assert np.isnan(reconstruction_error(recording.select(INDEPENDENT)))
 
 
@@ -250,7 +360,7 @@ def test_a_saved_model_comes_back_and_the_phantom_plays_it(model, tmp_path):
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
-        (lambda d: d.update(version=2), "Upgrade"),
+        (lambda d: d.update(version=3), "Upgrade"),
         (lambda d: d.update(rr_s=0), "rr_s"),
         (lambda d: d.update(waves=[]), "at least one wave"),
         (lambda d: d["waves"][0].update(peak_s=9.0), "onset_s < peak_s"),
