@@ -45,6 +45,9 @@ class Cohort:
         self.levels = _stacked({name: each.library.measures() for name, each in results.items()})
         self.beats = _stacked({name: each.beats for name, each in results.items()})
         self.origins = pd.Series({name: _origin(each) for name, each in results.items()})
+        record, self.fidelity = self.jobs[self.example].record, None
+        if isinstance(record, PhantomRecord):
+            self.fidelity = score_templates(results[self.example], record.simulation().clean)
 
     def _rows(self) -> list[tuple[str, int]]:
         totals = self.summary[["levels", "beats", "averaged"]].sum()
@@ -69,14 +72,6 @@ class Cohort:
     def playback(self) -> pd.DataFrame:
         """`score_playback` of every library."""
         return _stacked({name: score_playback(e.library) for name, e in self.results.items()})
-
-    @cached_property
-    def fidelity(self) -> pd.DataFrame | None:
-        """`score_templates` of the example, if it is the phantom's."""
-        record = self.jobs[self.example].record
-        if not isinstance(record, PhantomRecord):
-            return None
-        return score_templates(self.results[self.example], record.simulation().clean)
 
 
 @brief
