@@ -29,13 +29,14 @@ if TYPE_CHECKING:
         DELINEATORS,
         NEUROKIT_METHODS,
         DelineatorLike,
+        built_in_points,
         check_delineator,
         delineator_citations,
-        neurokit_peaks,
         resolve_delineator,
     )
     from ecglib.waves._global_points import combine_leads
     from ecglib.waves._intervals import (
+        INTERVAL_ENDS,
         INTERVALS,
         QTC_FORMULAS,
         correct_qt,
@@ -43,11 +44,13 @@ if TYPE_CHECKING:
         wave_amplitudes,
     )
     from ecglib.waves._network import delineate_at
+    from ecglib.waves._neurokit import neurokit_peaks
     from ecglib.waves._per_point_filters import at_beats
     from ecglib.waves._points import POINT_LABELS, WAVES, anchors, as_array
     from ecglib.waves._scoring import (
         CSE_POINTS,
         IEC_LIMITS_MS,
+        MEAN_LIMIT_MS,
         cse_limit_ms,
         labels_every_beat,
         outcomes,

@@ -73,6 +73,20 @@ def delineate(
     >>> recording = phantom.simulate(heart_rate=60, duration=10).recording
     >>> delineate(recording.lead("II"), recording.fs).shape
     (10, 9)
+
+    References
+    ----------
+    Martínez, Almeida, Olmos, Rocha and Laguna (2004). A wavelet-based ECG delineator: evaluation on
+    standard databases. IEEE Transactions on Biomedical Engineering 51, 570-581.
+
+    Emrich, Gargano, Koka and Muma (2024). Physiology-informed ECG delineation based on peak
+    prominence. 32nd European Signal Processing Conference, 1402-1406.
+
+    Makowski et al. (2021). NeuroKit2: a Python toolbox for neurophysiological signal processing.
+    Behavior Research Methods 53, 1689-1696.
+
+    Daniel (2023). Validation of LoggerOne system's 5-lead ECG. Master's thesis, Universidade da
+    Beira Interior.
     """
     leads, rate = check_ecg(signal, fs)
     if lead is not None and leads.shape[1] > 1:
@@ -97,7 +111,14 @@ def delineate_leads(
     """Delineate every lead of a recording.
 
     The default delineator finds the beats on all leads together, so each lead has the same rows.
-    Every other method sees one lead at a time. `method` and `species` are as in `delineate`.
+    Every other method sees one lead at a time.
+
+    Parameters
+    ----------
+    recording
+        The ECG, in mV.
+    method, species
+        As in `delineate`.
 
     Returns
     -------
@@ -137,18 +158,25 @@ def run_leads(
     return [run_alone(method, lead, fs, name) for lead, name in zip(leads.T, names, strict=True)]
 
 
-def run_together(method: Method, leads: np.ndarray, fs: float) -> np.ndarray:
-    """Return the points of a method that takes all leads at once."""
-    return _call(method, leads, fs) if len(leads) else np.empty((0, len(POINTS)))
+def run_together(
+    method: Method, leads: np.ndarray, fs: float, columns: set[str] | None = None
+) -> np.ndarray:
+    """Return the points of a method that takes all leads at once. See `run_alone` for `columns`."""
+    return _call(method, leads, fs, None, columns) if len(leads) else np.empty((0, len(POINTS)))
 
 
-def run_alone(method: Method, lead: np.ndarray, fs: float, name: str | None) -> np.ndarray:
-    """Return the points of one lead, as beats x 9."""
+def run_alone(
+    method: Method, lead: np.ndarray, fs: float, name: str | None, columns: set[str] | None = None
+) -> np.ndarray:
+    """Return the points of one lead, as beats x 9.
+
+    The points for which a user's function returned a column are added to `columns`.
+    """
     if method.all_leads:
-        return run_together(method, lead[:, None], fs)
+        return run_together(method, lead[:, None], fs, columns)
     found = [np.empty((0, len(POINTS)))]
     for start, stretch in live_stretches(lead, fs):
-        points = _call(method, stretch, fs, name)
+        points = _call(method, stretch, fs, name, columns)
         original = lead[start : start + len(stretch)]
         centres = anchors(points)
         points = points[np.isnan(centres) | on_signal(centres, original, fs)]
@@ -157,7 +185,9 @@ def run_alone(method: Method, lead: np.ndarray, fs: float, name: str | None) -> 
     return np.vstack(found)
 
 
-def _call(method: Method, signal: np.ndarray, fs: float, lead: str | None = None) -> np.ndarray:
+def _call(
+    method: Method, signal: np.ndarray, fs: float, lead: str | None, columns: set[str] | None
+) -> np.ndarray:
     with counted(str(method), own=not method.built_in):
         returned = method(signal, fs, lead)
         if method.built_in:
@@ -167,6 +197,8 @@ def _call(method: Method, signal: np.ndarray, fs: float, lead: str | None = None
             with checking_result(method.function):
                 points = _checked(returned, method, len(signal))
                 refuse_seconds(anchors(points), method, len(signal), fs)
+            if columns is not None:
+                columns.update(point for point in POINTS if point in returned)
     centres = anchors(points)
     when = np.where(np.isnan(centres), np.fmin.reduce(points, axis=1), centres)
     return points[np.argsort(when, kind="stable")]

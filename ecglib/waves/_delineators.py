@@ -1,8 +1,6 @@
-"""The built-in delineators by name, and the calls to NeuroKit2's."""
+"""The built-in delineators by name, and the points that each offers."""
 
 from collections.abc import Iterable
-
-import numpy as np
 
 from ecglib._checks import checked
 from ecglib.beats import (
@@ -12,32 +10,21 @@ from ecglib.beats import (
     MethodLike,
     check_name,
     citations,
-    neurokit_detect,
     resolve,
 )
-from ecglib.filters import FilterChoice, apply_filter
+from ecglib.filters import FilterChoice
+from ecglib.recording import POINTS
 
 DelineatorLike = MethodLike | FilterChoice
 CHOSEN = "selected_filters"
 
 NEUROKIT_METHODS = ("dwt", "peak", "prominence")
 
-_NAMES = {
-    "p_on": "ECG_P_Onsets",
-    "p_peak": "ECG_P_Peaks",
-    "p_off": "ECG_P_Offsets",
-    "qrs_on": "ECG_R_Onsets",
-    "qrs_off": "ECG_R_Offsets",
-    "t_on": "ECG_T_Onsets",
-    "t_peak": "ECG_T_Peaks",
-    "t_off": "ECG_T_Offsets",
-}
+_PEAK_POINTS = ("p_on", "p_peak", "r_peak", "t_peak", "t_off")
 
 
 def _neurokit(name: str, *papers: str) -> BuiltIn:
-    return BuiltIn(
-        "ecglib.waves._delineators:neurokit_delineate", (*papers, "makowski2021"), (name,)
-    )
+    return BuiltIn("ecglib.waves._neurokit:neurokit_delineate", (*papers, "makowski2021"), (name,))
 
 
 BUILT_IN = {
@@ -68,41 +55,38 @@ def resolve_delineator(method: DelineatorLike) -> Method:
     return resolve("delineator", method, BUILT_IN)
 
 
+def built_in_points(method: Method, lead: str = "II") -> set[str]:
+    """Return the points that a method offers in a lead through a built-in delineator."""
+    if method.built_in is None:
+        return set()
+    sources = dict.fromkeys(POINTS, method.label)
+    if method.label == CHOSEN:
+        (choice,) = method.built_in.arguments
+        sources = {point: choice.algorithm(lead, point) for point in POINTS}
+    return {
+        point
+        for point, source in sources.items()
+        if source in BUILT_IN and (source != "peak" or point in _PEAK_POINTS)
+    }
+
+
 @checked
 def delineator_citations(delineators: Iterable[DelineatorLike]) -> list[str]:
     """Return the bibliography keys of these delineators, for `Chapter.cite`.
 
+    Parameters
+    ----------
+    delineators
+        Names, functions or choices of filters. Only the built-in names have sources.
+
+    Returns
+    -------
+    list of str
+        Each key once, in the order of the delineators.
+
+    Examples
+    --------
     >>> delineator_citations(["dwt", "mine:delineate"])
     ['martinez2004', 'makowski2021']
     """
     return citations(delineators, BUILT_IN)
-
-
-def neurokit_peaks(cleaned: np.ndarray, fs: float) -> np.ndarray:
-    """Return NeuroKit2's R peaks in a lead that is already filtered."""
-    peaks = neurokit_detect(cleaned, fs, "neurokit", clean=False).astype(np.int64)
-    return peaks[peaks < len(cleaned)]
-
-
-def neurokit_delineate(lead: np.ndarray, fs: float, method: str) -> dict[str, np.ndarray]:
-    """Clean a lead, find its R peaks and delineate it with `method`."""
-    cleaned = apply_filter(lead, fs, "neurokit")
-    return delineate_at(cleaned, neurokit_peaks(cleaned, fs), fs, method)
-
-
-def delineate_at(
-    filtered: np.ndarray, r_peaks: np.ndarray, fs: float, method: str
-) -> dict[str, np.ndarray]:
-    """Delineate the given beats of a filtered lead."""
-    import neurokit2 as nk
-
-    points = {"r_peak": np.asarray(r_peaks, dtype=float)}
-    if len(r_peaks) == 0:
-        return points
-    _, found = nk.ecg_delineate(filtered, r_peaks, sampling_rate=fs, method=method)
-    for point, name in _NAMES.items():
-        if name in found:
-            # Positions before the first sample are dropped from the list, not marked missing.
-            values = np.asarray(found[name], dtype=float)
-            points[point] = np.r_[np.full(len(r_peaks) - len(values), np.nan), values]
-    return points

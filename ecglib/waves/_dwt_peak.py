@@ -14,7 +14,7 @@ from ecglib.recording import POINTS
 from ecglib.waves._points import COLUMN, as_frame
 
 _WAVELET_FS = 2000.0
-_SHARE_BEFORE_R = 0.35  # of the mean RR interval; the rest of it follows the R peak
+SHARE_BEFORE_R = 0.35  # of the mean RR interval; the rest of it follows the R peak
 _LEAST_PROMINENCE = 0.05  # of the range of the searched segment
 
 
@@ -34,7 +34,7 @@ def dwt_peak(filtered: np.ndarray, r_peaks: np.ndarray, fs: float) -> pd.DataFra
 def wave_peaks(lead: np.ndarray, r_peaks: np.ndarray) -> np.ndarray:
     """Return the P and T peaks: the most prominent maxima beyond the minima next to R."""
     period = 1 / np.mean(1 / np.diff(r_peaks))
-    before, after = round(_SHARE_BEFORE_R * period), round((1 - _SHARE_BEFORE_R) * period)
+    before, after = round(SHARE_BEFORE_R * period), round((1 - SHARE_BEFORE_R) * period)
     found = np.full((2, len(r_peaks)), np.nan)
     for beat, r in enumerate(r_peaks):
         start = max(0, r - before)

@@ -27,6 +27,7 @@ _DEFINITIONS = {
     "tt_ms": ("TT interval", "t_peak", "t_peak", True),
 }
 INTERVALS = {column: definition[0] for column, definition in _DEFINITIONS.items()}
+INTERVAL_ENDS = {column: definition[1:3] for column, definition in _DEFINITIONS.items()}
 
 # QT in ms, RR in s.
 _CORRECTIONS: dict[str, Callable[[Any, Any], Any]] = {
@@ -55,12 +56,26 @@ def correct_qt(qt_ms: Any, rr_ms: Any, formula: str = "fridericia") -> Any:
 
     Returns
     -------
-    QTc in ms; NaN where RR is missing or not positive.
+    float or numpy.ndarray
+        QTc in ms; NaN where RR is missing or not positive.
 
     Examples
     --------
     >>> float(correct_qt(320, 640, "bazett"))
     400.0
+
+    References
+    ----------
+    Bazett (1920). An analysis of the time-relations of electrocardiograms. Heart 7, 353-370.
+
+    Fridericia (1920). Die Systolendauer im Elektrokardiogramm bei normalen Menschen und bei
+    Herzkranken. Acta Medica Scandinavica 53, 469-486.
+
+    Sagie et al. (1992). An improved method for adjusting the QT interval for heart rate (the
+    Framingham Heart Study). American Journal of Cardiology 70, 797-801.
+
+    Daniel (2023). Validation of LoggerOne system's 5-lead ECG. Master's thesis, Universidade da
+    Beira Interior.
     """
     if formula not in _CORRECTIONS:
         raise unknown("QTc formula", formula, QTC_FORMULAS)
@@ -100,6 +115,11 @@ def measure_intervals(
     >>> beats = {"qrs_on": [100, 600], "r_peak": [120, 620], "t_off": [300, 800]}
     >>> measure_intervals(beats, 500)[["rr_ms", "qt_ms"]].values.tolist()
     [[nan, 400.0], [1000.0, 400.0]]
+
+    References
+    ----------
+    Daniel (2023). Validation of LoggerOne system's 5-lead ECG. Master's thesis, Universidade da
+    Beira Interior.
     """
     fs = check_fs(fs)
     marks = as_array(points)

@@ -8,13 +8,9 @@ import numpy as np
 from ecglib.filters import FilterChoice, apply_filter, daniel_choice
 from ecglib.recording import POINTS
 from ecglib.waves._delineate import run_alone
-from ecglib.waves._delineators import (
-    NEUROKIT_METHODS,
-    delineate_at,
-    neurokit_peaks,
-    resolve_delineator,
-)
+from ecglib.waves._delineators import NEUROKIT_METHODS, resolve_delineator
 from ecglib.waves._dwt_peak import dwt_peak
+from ecglib.waves._neurokit import delineate_at, neurokit_peaks
 from ecglib.waves._points import COLUMN, as_array
 from ecglib.waves._scoring import pair_rows
 

@@ -26,6 +26,9 @@ _CSE_BY_LEADS = {
     ("X", "Y", "Z"): (8.6, 10.8, 6.6, 10.6, 35.2),
 }
 
+# Daniel's (2023, section 3.2.4) limit on the size of the mean error, for every point.
+MEAN_LIMIT_MS = 15.0
+
 # IEC 60601-2-25, as secondary sources quote it: the largest mean and SD of the difference in ms.
 IEC_LIMITS_MS = {"p_ms": (10, 15), "pr_ms": (10, 10), "qrs_ms": (10, 10), "qt_ms": (25, 30)}
 
@@ -65,13 +68,21 @@ def score_waves(
     -------
     pandas.DataFrame
         A row per `point`: `tp`, `fp`, `fn`; `se`, `ppv` and `f1` in percent; and the `mean_ms`
-        and `sd_ms` of detected minus reference.
+        and `sd_ms` of detected minus reference. A point that is labelled but for which `detected`
+        has no column is not offered: it has no misses, and its rates are NaN. A column of NaN
+        means that none was found, and its labels are missed.
 
     Examples
     --------
     >>> scores = score_waves({"r_peak": [100, 600]}, {"r_peak": [101, 603]}, 500)
     >>> scores.set_index("point").loc["r_peak", ["f1", "mean_ms"]].tolist()
     [100.0, 4.0]
+
+    References
+    ----------
+    The CSE Working Party (1985). Recommendations for measurement standards in quantitative
+    electrocardiography. European Heart Journal 6, 815-825.
+    doi:10.1093/oxfordjournals.eurheartj.a061766
     """
     truth, found = as_array(reference, "reference"), as_array(detected, "detected")
     rows = []
@@ -79,7 +90,8 @@ def score_waves(
         POINTS, outcomes(truth, found, fs, window_ms, every_beat), strict=True
     ):
         errors = outcome.errors_ms
-        tp, fp, fn = len(errors), outcome.fp, len(outcome.missed)
+        offered = isinstance(detected, np.ndarray) or point in detected
+        tp, fp, fn = len(errors), outcome.fp, len(outcome.missed) * offered
         mean, sd = moments(tp, errors.sum(), np.square(errors).sum())
         counts = {"point": point, "tp": tp, "fp": fp, "fn": fn}
         rows.append(counts | rates(tp, fp, fn) | {"mean_ms": mean, "sd_ms": sd})

@@ -9,9 +9,10 @@ from ecglib.filters import FilterChoice, apply_filter
 from ecglib.io import database_records
 from ecglib.recording import POINTS
 from ecglib.waves import DELINEATORS, delineate_leads, score_waves
-from ecglib.waves._delineators import check_delineator, delineate_at, neurokit_peaks
+from ecglib.waves._delineators import built_in_points, check_delineator, resolve_delineator
 from ecglib.waves._dwt_peak import wave_bounds, wave_peaks
 from ecglib.waves._global_points import combine_leads
+from ecglib.waves._neurokit import _ecg_delineate, delineate_at, neurokit_peaks
 from ecglib.waves._scoring import point_errors
 
 FS = 500
@@ -150,7 +151,7 @@ def test_dwt_peak_follows_neurokits_rules(sinus_leads):
         ("daniel2023", {"p_on": -3.29, "p_off": -3.99, "qrs_on": 1.28, "qrs_off": -0.14}),
     ],
 )
-def test_lead_i_reproduces_the_thesis(sinus_leads, method, printed):
+def test_regression_guard_lead_i_reproduces_daniels_tables(sinus_leads, method, printed):
     errors = {point: [] for point in printed}
     for lead, labels in sinus_leads:
         found = delineate(lead, FS, method, lead="I")
@@ -158,3 +159,26 @@ def test_lead_i_reproduces_the_thesis(sinus_leads, method, printed):
             values += list(point_errors(labels, found, FS, point)[0])
     measured = {point: -np.mean(values) / 2 for point, values in errors.items()}
     assert measured == pytest.approx(printed, abs=2.5)
+
+
+@pytest.mark.parametrize("method", ["dwt", "peak"])
+@pytest.mark.parametrize(("name", "lead", "fs"), [("13", "aVR", 500), ("38", "V1", 257.3)])
+def test_the_quick_copy_gives_neurokits_own_points(data_dir, method, name, lead, fs):
+    import neurokit2 as nk
+
+    (record,) = database_records("ludb", data_dir, records=[name])
+    cleaned = apply_filter(record.read().lead(lead), fs, "neurokit")
+    r_peaks = neurokit_peaks(cleaned, fs)
+    with warnings.catch_warnings(action="ignore"):
+        own, quick = (
+            function(cleaned, r_peaks, sampling_rate=fs, method=method)[1]
+            for function in (nk.ecg_delineate, _ecg_delineate())
+        )
+    np.testing.assert_equal(quick, own)
+    assert nk.ecg_delineate.__globals__["signal_findpeaks"] is nk.signal_findpeaks
+
+
+@pytest.mark.parametrize("method", DELINEATORS)
+def test_a_built_in_delineator_offers_the_points_that_it_gives(lead, method):
+    given = delineate(lead[: 8 * FS], FS, method).dropna(axis=1, how="all")
+    assert built_in_points(resolve_delineator(method)) == set(given)

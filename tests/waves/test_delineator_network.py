@@ -148,7 +148,7 @@ def test_the_end_of_a_t_wave_is_no_p_wave_in_svt(rate, fs):
 
 
 @pytest.mark.parametrize(("rate", "fs", "sign"), [(140, 1000, 1), (130, 250, -1), (150, 500, 1)])
-def test_plain_p_waves_of_another_simulators_fast_heart(rate, fs, sign):
+def test_regression_guard_plain_p_waves_of_a_simulated_fast_heart(rate, fs, sign):
     import neurokit2
 
     lead = neurokit2.ecg_simulate(heart_rate=rate, noise=0, sampling_rate=fs, random_state=2)
