@@ -8,6 +8,9 @@ __all__ = ["DelineatorComparison", "run_delineators"]
 
 if TYPE_CHECKING:
     from ecglib.stages.delineation_scoring._cohort import DelineatorComparison
+    from ecglib.stages.delineation_scoring._discussion import write_conclusion, write_discussion
+    from ecglib.stages.delineation_scoring._example import labelled_excerpt, suits_steps
+    from ecglib.stages.delineation_scoring._parameter_types import NonEmptyList
     from ecglib.stages.delineation_scoring._per_record import WaveStrip, run_delineators
     from ecglib.stages.delineation_scoring._readers_qt import (
         QT_COLUMNS,
@@ -16,5 +19,21 @@ if TYPE_CHECKING:
         qt_scores,
         with_readers_qt,
     )
+    from ecglib.stages.delineation_scoring._report import (
+        records_with_readers,
+        write_delineators,
+        write_findings,
+        write_intervals,
+        write_leads,
+        write_limits,
+        write_points,
+        write_rankings,
+        write_readers_qt,
+        write_strips,
+        write_subgroups,
+        write_test_set,
+        write_values,
+    )
+    from ecglib.stages.delineation_scoring._scores import Scores
 else:
     __getattr__, __dir__ = front_door(__name__)

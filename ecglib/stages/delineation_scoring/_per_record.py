@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ecglib._brief import brief
 from ecglib._checks import checked
 from ecglib.beats import HUMAN, OURS, Method, Species, check_ecg, resolve_all, trained_on
 from ecglib.errors import EcgError, unknown
@@ -20,6 +22,7 @@ from ecglib.waves import (
     DelineatorLike,
     anchors,
     as_array,
+    built_in_points,
     combine_leads,
     labels_every_beat,
     measure_intervals,
@@ -43,6 +46,7 @@ _BIPHASIC_SHARE = 0.5  # the smaller lobe against the larger
 _SMOOTHING_S = (0.02, 0.004, 0.02)  # P, QRS, T
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class WaveStrip:
     """A few seconds of one lead, with reference and detected points that count from `start`."""
@@ -59,13 +63,16 @@ class WaveStrip:
     detected: np.ndarray
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class DelineatorRun:
     """One delineator on one record.
 
     `sums` has the `SUMS` of each view, lead, point and polarity. `intervals` maps each global
     interval to its beats and their mean reference and mean error in ms. `seen` keeps the record
-    out of a fair ranking; `tuned` says that this delineator has learnt from it.
+    out of a fair ranking; `tuned` says that this delineator has learnt from it. `offered` holds
+    the points that it is known to offer or that it found here, and `columns` those for which a
+    user's `own` function returned a column, even an empty one.
     """
 
     record: str
@@ -79,6 +86,9 @@ class DelineatorRun:
     intervals: dict[str, tuple[int, float, float]]
     failures: dict[str, str]
     strip: WaveStrip
+    own: bool = False
+    offered: frozenset[str] = frozenset(POINTS)
+    columns: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +98,17 @@ class _Labelled:
     recording: Recording
     start: int
     truth: dict[str, np.ndarray]
-    polarity: dict[str, np.ndarray]
     lead_labels: bool
     every_beat: bool
+
+    @cached_property
+    def polarity(self) -> dict[str, np.ndarray]:
+        """The `wave_polarities` of each entry of `truth`."""
+        recording = self.recording
+        return {
+            name: wave_polarities(lead, self.truth[name], recording.fs)
+            for name, lead in zip(recording.leads, recording.signal.T, strict=True)
+        } | {"": np.full((len(self.truth[""]), 3), POLARITIES.index("unknown"))}
 
 
 @checked
@@ -123,6 +141,19 @@ def run_delineators(
         lead alone, and nothing else. None runs everything.
     species
         As in `delineate`.
+
+    Returns
+    -------
+    list of DelineatorRun
+        For each delineator that ran, its counts and sums of errors by lead and point.
+
+    Examples
+    --------
+    >>> from ecglib.phantom import PhantomRecord
+    >>> record = PhantomRecord("one", {"duration": 10, "fs": 250})
+    >>> (run,) = run_delineators(record, delineators=["peak"], leads=["II"])
+    >>> sorted(run.offered)
+    ['p_on', 'p_peak', 'r_peak', 't_off', 't_peak']
     """
     methods = [each.for_species(species) for each in resolve_all(delineators, resolve_delineator)]
     labels = [method.label for method in methods]
@@ -130,20 +161,22 @@ def run_delineators(
         if label not in labels:
             raise unknown("delineator in on_seen_records", label, labels)
     learnt = {method.label for method in methods if _has_learnt_from(method, record)}
-    brief = bool(learnt) and on_seen_records is not None
-    if brief:
+    alone_only = bool(learnt) and on_seen_records is not None
+    if alone_only:
         methods = [method for method in methods if method.label in (on_seen_records or ())]
-    labelled = _load(record, leads)
+    labelled = load_labelled(record, leads)
     rhythm = record.info().get("rhythm") or "not stated"
     runs = []
     for method in methods:
-        views, failures = _delineate(method, labelled, alone_only=brief)
+        views, failures, columns = _delineate(method, labelled, alone_only=alone_only)
+        found = np.isfinite(np.vstack(list(views.values()))).any(axis=0)
+        known = [built_in_points(method, lead) for lead in labelled.recording.leads]
         rows = [
             (view, lead, *row)
             for (view, lead), points in views.items()
             for row in _sums(labelled, lead, points, window_ms)
         ]
-        # The thesis chose its filters on nearly all of LUDB, which leaves no part to hold out.
+        # Daniel chose the filters on nearly all of LUDB, which leaves no part to hold out.
         thesis_tuned = method.label == "daniel2023" and record.database == "ludb"
         runs.append(
             DelineatorRun(
@@ -158,6 +191,9 @@ def run_delineators(
                 intervals=_intervals(labelled, views.get(("global", ""), _NO_POINTS)),
                 failures=failures,
                 strip=_strip(labelled, views, record.name, rhythm, method.label),
+                own=method.built_in is None,
+                offered=frozenset(compress(POINTS, found)).union(*known),
+                columns=frozenset(columns),
             )
         )
     return runs
@@ -172,7 +208,8 @@ def _has_learnt_from(method: Method, record: Record) -> bool:
     return method.is_ours and trained_on(record, "delineator")
 
 
-def _load(record: Record, leads: Sequence[str] | None) -> _Labelled:
+def load_labelled(record: Record, leads: Sequence[str] | None) -> _Labelled:
+    """Read the labelled part of a record, with a margin on each side."""
     table = record.waves()
     if table is None or table.empty:
         raise EcgError(
@@ -199,16 +236,10 @@ def _load(record: Record, leads: Sequence[str] | None) -> _Labelled:
     start = max(0, int(np.nanmin(marks) - _MARGIN_S * fs))
     signal = signal[start : int(np.nanmax(marks) + _MARGIN_S * fs)]
     truth = {name: points - start for name, points in truth.items()}
-    polarity = {
-        name: wave_polarities(lead, truth[name], fs)
-        for name, lead in zip(names, signal.T, strict=True)
-    }
-    polarity[""] = np.full((len(truth[""]), 3), POLARITIES.index("unknown"))
     return _Labelled(
         recording=replace(recording, signal=signal, leads=names),
         start=start,
         truth=truth,
-        polarity=polarity,
         lead_labels=any(name in by_lead for name in names),
         every_beat=labels_every_beat(record, truth[""] + start),
     )
@@ -216,10 +247,11 @@ def _load(record: Record, leads: Sequence[str] | None) -> _Labelled:
 
 def _delineate(
     method: Method, labelled: _Labelled, *, alone_only: bool
-) -> tuple[dict[tuple[str, str], np.ndarray], dict[str, str]]:
-    """Return the points by view and lead, and the cause of each crash by lead."""
+) -> tuple[dict[tuple[str, str], np.ndarray], dict[str, str], set[str]]:
+    """Return the points by view and lead, each crash's cause by lead, and the columns returned."""
     signal, fs, names = labelled.recording.signal, labelled.recording.fs, labelled.recording.leads
     failures = {}
+    columns: set[str] = set()
 
     def attempt(where: str, work: Callable[[], Any], otherwise: Any = _NO_POINTS) -> Any:
         try:
@@ -229,13 +261,13 @@ def _delineate(
             return otherwise
 
     views = {
-        ("alone", name): attempt(name, partial(run_alone, method, lead, fs, name))
+        ("alone", name): attempt(name, partial(run_alone, method, lead, fs, name, columns))
         for name, lead in zip(names, signal.T, strict=True)
     }
     if alone_only:
-        return views, failures
+        return views, failures, columns
     if method.all_leads and len(names) > 1:
-        views["global", ""] = attempt("all", partial(run_together, method, signal, fs))
+        views["global", ""] = attempt("all", partial(run_together, method, signal, fs, columns))
     else:
         views["global", ""] = combine_leads(list(views.values()), fs / method.scale)
     if method.is_ours and labelled.lead_labels and len(names) > 1:
@@ -243,7 +275,7 @@ def _delineate(
             "all", partial(run_leads, method, signal, fs, names), [_NO_POINTS] * len(names)
         )
         views |= {("together", name): points for name, points in zip(names, each, strict=True)}
-    return views, failures
+    return views, failures, columns
 
 
 def _sums(

@@ -45,7 +45,9 @@ def lead_ii_qt(record: Record, *, delineators: Sequence[MethodLike]) -> dict[str
     recording, found = record.read().select(["II"]), {}
     for method in resolve_all(delineators, resolve_delineator):
         try:
-            if method.is_ours:
+            if method.built_in and method.label == "peak":  # it offers no QRS onset
+                found[method.label] = np.nan
+            elif method.is_ours:
                 found[method.label] = measure(recording).summary["qt_ms"]
             else:
                 points = run_alone(method, recording.signal[:, 0], recording.fs, "II")
