@@ -97,6 +97,7 @@ def measure(
     study = {
         "version": 1,
         "title": "Measures of the heart",
+        "report": {"introduction": False},
         "datasets": datasets,
         "stages": [stage],
     }

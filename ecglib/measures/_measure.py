@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from ecglib._brief import brief
 from ecglib._checks import check_number, checked
 from ecglib._networks import map_threads
 from ecglib.beats import (
@@ -37,9 +38,14 @@ from ecglib.recording import POINTS, Recording
 IRREGULAR_PERCENT = 5
 LEAST_NN_SHARE = 0.8
 _FIXED_RMSSD_MS = 2.0
+_MAIN = (
+    *("duration_s", "usable_percent", "beats", "s_beats", "v_beats", "heart_rate_bpm"),
+    *("sdnn_ms", "rmssd_ms", "pr_ms", "qrs_ms", "qt_ms", "qtc_fridericia_ms"),
+)
 
 
 @checked
+@brief
 @dataclass(frozen=True, eq=False, repr=False)
 class Measures:
     """What `measure` found.
@@ -69,6 +75,13 @@ class Measures:
         As in `Recording`.
     scale
         How many times faster than an adult human's the species' heart is.
+
+    Examples
+    --------
+    >>> from ecglib import phantom
+    >>> result = measure(phantom.simulate(heart_rate=60, duration=10).recording.select(["II"]))
+    >>> result.beats["type"].value_counts().to_dict()
+    {'N': 10}
     """
 
     summary: pd.Series
@@ -94,12 +107,13 @@ class Measures:
         # Bound late, as in `Recording.plot`: this layer must load without matplotlib.
         return import_module("ecglib.plots.measures").plot_page(self)
 
-    def __repr__(self) -> str:
-        title = f"Measures of {self.name or 'a recording'}{' (simulated)' * self.simulated}"
-        cells = {name: f"{value:.6g}" for name, value in self.summary.items()}
-        cells |= {name: f"missing: {reason}" for name, reason in self.missing.items()}
-        lines = [f"{name:<20}{cell}" for name, cell in cells.items()]
-        return "\n".join([title, *lines, *self.notes])
+    def _title(self) -> str:
+        return f"Measures of {self.name or 'a recording'}{' (simulated)' * self.simulated}"
+
+    def _rows(self) -> list[tuple[str, Any]]:
+        cells = self.summary.to_dict() | {n: f"missing: {why}" for n, why in self.missing.items()}
+        rest = ("more", f"{len(cells) - len(_MAIN)} further measures are in .summary")
+        return [*((name, cells[name]) for name in _MAIN), rest]
 
 
 @checked
@@ -136,7 +150,7 @@ def measure(
     unscored
         The (start, stop) samples of stretches to leave out; for a `Rhythm`, seconds.
     window_s
-        The length of the rows of `windows`.
+        The length of the rows of `windows`, in seconds.
     skip_poor
         Whether to leave out stretches in which `signal_quality` finds no usable lead. Beats that
         are given with their types are trusted, whatever the quality.
@@ -161,6 +175,11 @@ def measure(
     ----------
     Task Force of the European Society of Cardiology and the North American Society of Pacing and
     Electrophysiology (1996). Heart rate variability. Circulation 93, 1043-1065.
+    doi:10.1161/01.CIR.93.5.1043
+
+    Brennan, Palaniswami and Kamen (2001). Do existing measures of Poincaré plot geometry reflect
+    nonlinear features of heart rate variability? IEEE Transactions on Biomedical Engineering 48,
+    1342-1347. doi:10.1109/10.959330
     """
     check_number("window_s", window_s, 5 / time_scale(species))
     if isinstance(recording, Rhythm):

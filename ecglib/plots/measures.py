@@ -48,19 +48,20 @@ _LEFT_OUT = "#dddddd"
 @checked
 def plot_page(result: Measures) -> Figure:
     """Draw everything about one record: its rate, its variability, its median beat and strips."""
-    rows = [1.5, 1.7] + [1.0] * ((len(result.strips) + 1) // 2)
+    rows = [1.25, 1.6] + [1.05] * ((len(result.strips) + 1) // 2)
     with styled():
-        figure = _Sheet(figsize=(WIDTH_IN, 1.18 * sum(rows) + 0.3), layout="constrained")
+        figure = _Sheet(figsize=(WIDTH_IN, sum(rows) + 0.25), layout="constrained")
         top, middle, *lower = figure.subfigures(len(rows), height_ratios=rows, squeeze=False)[:, 0]
         _rate(top.subplots(), result)
         panels = [_poincare, _spectrum] + [_median_beat] * (result.median_beat is not None)
         for axes, panel in zip(middle.subplots(1, len(panels)), panels, strict=True):
             panel(axes, result)
-        places = [axes for part in lower for axes in part.subplots(1, 2)]
-        for axes, strip in zip(places, result.strips, strict=False):
-            _strip(axes, result, strip)
-        for axes in places[len(result.strips) :]:
-            axes.set_axis_off()
+        for row, part in enumerate(lower):
+            pair = result.strips[2 * row : 2 * row + 2]
+            for axes, strip in zip(
+                part.subplots(1, len(pair), squeeze=False)[0], pair, strict=True
+            ):
+                _strip(axes, result, strip)
         figure.suptitle(f"{result.name}{' (simulated)' * result.simulated}".strip())
     return figure
 
@@ -244,7 +245,7 @@ def _strip(axes: Axes, result: Measures, strip: Strip) -> None:
     for start_s, stop_s, _ in result.left_out.itertuples(index=False):
         if start_s < span_s[1] and stop_s > span_s[0]:
             axes.axvspan(start_s, stop_s, color=_LEFT_OUT, linewidth=0)
-    axes.margins(y=0.25)
+    axes.margins(y=0.35)
     axes.set(xlim=span_s, xlabel="Time (s)", ylabel=_amplitude(result), title=strip.title)
     axes.ticklabel_format(axis="x", useOffset=False)
     axes.locator_params(axis="x", nbins=6)

@@ -1,3 +1,5 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -100,10 +102,23 @@ def test_lead_ii_qt_is_the_readers(ptb_records):
     assert delineation_scoring.qt_scores(errors)["rms_ms"].item() < 9
 
 
-def test_papermill_can_list_every_parameter():
+def test_the_discussion_shows_what_ectopic_beats_would_do_to_rmssd(tmp_path):
+    intervals_ms = np.tile([995, 1005], 40)
+    intervals_ms[40:42] = 600, 1400
+    (tmp_path / "early.txt").write_text("\n".join(["RR (ms)", *map(str, intervals_ms)]))
+    records, origins = stage.combine({"one": list_records(tmp_path)})
+    cohort = stage.Cohort({r.name: stage.measure_record(r) for r in records}, origins)
+    chapter = Mock()
+    stage.write_discussion(chapter, cohort)
+    rmssd_ms = np.sqrt(np.mean(np.diff(intervals_ms) ** 2))
+    assert f"from 10.0 to {rmssd_ms:.1f} ms" in str(chapter.text.call_args_list)
+
+
+@pytest.mark.parametrize("name", ["measures", "delineation_scoring"])
+def test_papermill_can_list_every_parameter(name):
     import papermill
 
-    path = _notebooks.stage_notebooks()["measures"]
+    path = _notebooks.stage_notebooks()[name]
     assert set(papermill.inspect_notebook(path)) == set(_notebooks.read_notebook(path).annotations)
 
 
@@ -126,3 +141,4 @@ def test_the_command_writes_its_tables_and_a_page_per_record(folder, monkeypatch
     assert pd.read_csv(out / "tables" / "failures.csv")["record"].tolist() == ["empty"]
     assert pd.read_csv(out / "beats" / "ecg_beats.csv")["type"][4] == "V"
     assert (out / "figures" / "record_2.png").is_file()
+    assert "Introduction" not in (folder / "out" / "report.html").read_text("utf-8")

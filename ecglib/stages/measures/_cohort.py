@@ -1,22 +1,22 @@
-"""The tables of many records' measures, and their wording."""
+"""The tables of many records' measures, and the sentences that sum them up."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import pandas as pd
 
 from ecglib._files import file_stems, write_csv
+from ecglib._wording import count, listing, number
 from ecglib.errors import EcgError, unknown
 from ecglib.io import Record, read_table
 from ecglib.measures import IRREGULAR_PERCENT, LEAST_NN_SHARE, Measures, reasons
+from ecglib.stages.measures._parameter_types import Grouping
 from ecglib.stages.measures._per_record import Measured
 
-Grouping = Literal["auto", "dataset", "folder", "diagnosis", "rhythm", "none"]
-
-_HEADINGS = {
+HEADINGS = {
     "usable_percent": "Usable (%)",
     "heart_rate_bpm": "Heart rate (bpm)",
     "sdnn_ms": "SDNN (ms)",
@@ -33,7 +33,7 @@ _HEADINGS = {
     "qtc_fridericia_ms": "QTcF (ms)",
     "st_level_mv": "ST level (mV)",
 }
-_FORMATS = dict.fromkeys(_HEADINGS, ".1f") | {"lf_hf": ".2f", "st_level_mv": ".2f"}
+_FORMATS = dict.fromkeys(HEADINGS, ".1f") | {"lf_hf": ".2f", "st_level_mv": ".2f"}
 _FORMATS |= dict.fromkeys(("lf_ms2", "hf_ms2"), ".3g")
 _PLOTTED = ("heart_rate_bpm", "rmssd_ms", "sdnn_ms", "qtc_fridericia_ms")
 _MOST_AUTOMATIC_GROUPS = 8
@@ -140,33 +140,34 @@ class Cohort:
 
     def shown(self, table: pd.DataFrame) -> dict[str, Any]:
         """Return the `rows` and `columns` with which a report shows `by_condition`."""
-        table = table[table["measure"].isin(_HEADINGS) & (table["records"] > 0)]
-        cells: dict[str, dict[str, str]] = {measure: {} for measure in _HEADINGS}
+        table = table[table["measure"].isin(HEADINGS) & (table["records"] > 0)]
+        cells: dict[str, dict[str, str]] = {measure: {} for measure in HEADINGS}
         sizes = self.records["condition"].value_counts(sort=False)
         for row in table.itertuples():
-            median, q1, q3 = (_number(each, row.measure) for each in (row.median, row.q1, row.q3))
-            cell = f"{median} ({q1} to {q3})" if row.records > 1 else median
+            median, q1, q3 = (number_of(each, row.measure) for each in (row.median, row.q1, row.q3))
+            cell = f"{median} ({q1} to {q3})" if q1 != q3 else median
             fewer = bool(row.records < sizes[row.condition])
             cells[row.measure][row.condition] = cell + f" [{row.records}]" * fewer
-        wide = pd.DataFrame({_HEADINGS[m]: each for m, each in cells.items() if each}, sizes.index)
+        wide = pd.DataFrame({HEADINGS[m]: each for m, each in cells.items() if each}, sizes.index)
         wide.index = [f"{name or 'All records'} (n = {size})" for name, size in sizes.items()]
         if len(sizes) > _MOST_COLUMNS:
-            wide = wide[[_HEADINGS[name] for name in _PLOTTED if cells[name]]]
+            wide = wide[[HEADINGS[name] for name in _PLOTTED if cells[name]]]
             return {"rows": wide.rename_axis("Condition")}
         return {"rows": wide.T.rename_axis("Measure")}
 
     def plotted(self) -> dict[str, str]:
         """Return the headings of the main measures, or nothing if there is nothing to compare."""
         several = [name for name in _PLOTTED if self.records[name].count() > 1]
-        return {name: _HEADINGS[name] for name in several}
+        return {name: HEADINGS[name] for name in several}
 
     def headline(self) -> str:
         """Return the main result in a sentence."""
         table, usable = self.records, self.records["usable_percent"]
         share = (usable * table["duration_s"]).sum() / table["duration_s"].sum()
-        found = in_words(table[list(_HEADINGS)].median(), "heart_rate_bpm", "rmssd_ms", "qt_ms")
+        found = in_words(table[list(HEADINGS)].median(), "heart_rate_bpm", "rmssd_ms", "qt_ms")
         several = len(table) > 1
-        opening = f"Of {_duration(table['duration_s'].sum())} in {len(table)} record{'s' * several}"
+        length = duration_in_words(table["duration_s"].sum())
+        opening = f"Of {length} in {count(len(table), 'record')}"
         results = f"The {'medians' if several else 'results'} were: {found}."
         return f"{opening}, {share:.1f} % was usable. {results}"
 
@@ -180,10 +181,10 @@ class Cohort:
             "the record’s own labels": beats.get("labels"),
             "the device": beats.get("device"),
         }
-        whose = [f"{text} for {n} record{'s' * int(n != 1)}" for text, n in parts.items() if n]
+        whose = [f"{text} for {count(n, 'record')}" for text, n in parts.items() if n]
         said = f"The beats came from {'; from '.join(whose)}."
-        if count := waves.get("labels"):
-            said += f" Labelled wave boundaries were used for {count}."
+        if labelled := waves.get("labels"):
+            said += f" Labelled wave boundaries were used for {count(labelled, 'record')}."
         return said
 
     def cautions(self) -> str:
@@ -198,14 +199,12 @@ class Cohort:
             < LEAST_NN_SHARE * (table["beats"] - 1),
         }
         said = [
-            text.format(
-                f"{hit.sum()} record{'s' * int(hit.sum() != 1)} ({_some(table['record'][hit])})"
-            )
+            text.format(f"{count(hit.sum(), 'record')} ({listing(table['record'][hit], most=5)})")
             for text, hit in counts.items()
             if hit.any()
         ]
         if table["duration_s"].max() > 1.5 * table["duration_s"].min():
-            shortest, longest = map(_duration, table["duration_s"].agg(["min", "max"]))
+            shortest, longest = map(duration_in_words, table["duration_s"].agg(["min", "max"]))
             said.append(f"The records last from {shortest} to {longest}, which bears on SDNN.")
         return " ".join(said) or (
             "In every record, over nine tenths of the time was usable, and at least four fifths "
@@ -223,15 +222,20 @@ class Cohort:
         tables = {name: each.result.left_out for name, each in self._measured.items()}
         return pd.concat(tables, names=["record"]).reset_index(level=0).reset_index(drop=True)
 
+    def rmssd_of_all_intervals(self) -> pd.Series:
+        """Return each record's RMSSD in ms as it would be if no beat were left out for its type."""
+        steps = {name: each.result.beats["rr_ms"].diff() for name, each in self._measured.items()}
+        return pd.Series({name: (each**2).mean() ** 0.5 for name, each in steps.items()})
+
     def missing(self) -> pd.DataFrame:
         """Return each reason for which a reported measure is missing, and in how many records."""
         found: Counter[tuple[str, str]] = Counter()
         for each in self._measured.values():
-            lacking = {name: why for name, why in each.result.missing.items() if name in _HEADINGS}
+            lacking = {name: why for name, why in each.result.missing.items() if name in HEADINGS}
             for why in dict.fromkeys(lacking.values()):
-                names = [_HEADINGS[name].split(" (")[0] for name in lacking if lacking[name] == why]
+                names = [HEADINGS[name].split(" (")[0] for name in lacking if lacking[name] == why]
                 found[", ".join(names), why] += 1
-        rows = [(*key, count) for key, count in found.most_common()]
+        rows = [(*key, size) for key, size in found.most_common()]
         return pd.DataFrame(rows, columns=["measures", "reason", "records"])
 
     def save_beats(self, folder: Path) -> None:
@@ -247,13 +251,13 @@ class Cohort:
 
     def pages(self, most: int) -> Iterator[tuple[str, Measures, str]]:
         """Yield a figure name, the measures and a caption for each of the first `most` records."""
-        for number, (name, each) in enumerate(list(self._measured.items())[:most], start=1):
+        for place, (name, each) in enumerate(list(self._measured.items())[:most], start=1):
             summary = each.result.summary
             whose = {"labels": "The beats are the record’s labels."}.get(each.beats_from, "")
-            opening = f"Record {name}, {_duration(summary['duration_s'])}: "
-            values = in_words(summary, *_HEADINGS)
+            opening = f"Record {name}, {duration_in_words(summary['duration_s'])}: "
+            values = in_words(summary, *HEADINGS)
             caption = " ".join([f"{opening}{values}.", whose, *each.result.notes])
-            yield f"record_{number}", each.result, caption
+            yield f"record_{place}", each.result, caption
 
 
 def in_words(summary: pd.Series, *measures: str) -> str:
@@ -264,23 +268,21 @@ def in_words(summary: pd.Series, *measures: str) -> str:
     """
     found = []
     for measure in measures:
-        label, _, unit = _HEADINGS[measure].removesuffix(")").partition(" (")
+        label, _, unit = HEADINGS[measure].removesuffix(")").partition(" (")
         label = label.lower() if label[1:].islower() else label
         if pd.notna(summary[measure]):
-            found.append(f"{label} {_number(summary[measure], measure)} {unit}".strip())
+            found.append(f"{label} {number_of(summary[measure], measure)} {unit}".strip())
     return ", ".join(found) or "no value that the data can support"
 
 
-def _number(value: float, measure: str) -> str:
+def number_of(value: float, measure: str) -> str:
+    """Format a value of a measure."""
     spec = ",.0f" if abs(value) >= 100 and _FORMATS[measure] == ".3g" else _FORMATS[measure]
-    return format(value, f"z{spec}").replace("-", "−")
+    return number(value, spec)
 
 
-def _some(names: pd.Series) -> str:
-    return ", ".join(names.iloc[:6]) + " and others" * (len(names) > 6)
-
-
-def _duration(seconds: float) -> str:
+def duration_in_words(seconds: float) -> str:
+    """Give a length in hours, minutes or seconds."""
     unit, size = ("h", 3600) if seconds > 7200 else ("min", 60) if seconds > 120 else ("s", 1)
     return f"{seconds / size:,.{0 if unit == 's' else 1}f} {unit}"
 
@@ -298,8 +300,8 @@ def _groups(
     if group_by in ways:
         return group_by, ways[group_by]
     for way in ("dataset", "diagnosis", "folder") if group_by == "auto" else ():
-        count = len(set(ways[way].values()))
-        if 1 < count <= _MOST_AUTOMATIC_GROUPS and count < len(measured):
+        size = len(set(ways[way].values()))
+        if 1 < size <= _MOST_AUTOMATIC_GROUPS and size < len(measured):
             return way, ways[way]
     return "", {}
 

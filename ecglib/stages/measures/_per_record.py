@@ -1,23 +1,23 @@
 """Measure one record, whether it holds an ECG or intervals, with its labels if it has any."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
+from ecglib._brief import brief
 from ecglib._checks import checked
-from ecglib.beats import HUMAN, Species
+from ecglib.beats import HUMAN, Species, detect_beats, is_live
 from ecglib.errors import EcgError
 from ecglib.io import Record, Rhythm, file_kind, read_rhythm, review_note
+from ecglib.leads import standard_name
 from ecglib.measures import Measures, measure
 from ecglib.recording import Recording
 
-# For the notebook's parameters: papermill reads an annotation only if it is a plain name.
-Kind = Literal["ecg", "intervals", "beats"] | None
-OptionalText = str | None
-
+_FEWEST_SHOWN = 5
 _RHYTHM_KINDS = ("intervals", "beats", "rate")
 _RHYTHM_OPTIONS = ("fs", "columns", "time", "time_unit", "sheet", "decimal")
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class Measured:
     """A record's measures, and what they rest on. `about` is the record's `info`."""
@@ -90,6 +90,19 @@ def opening(
     """Return the first seconds of an ECG, or all of a list of intervals."""
     source = _load(record, kind, units)
     return source if isinstance(source, Rhythm) else source.crop(0, length_s)
+
+
+def excerpt(record: Record, lead: str | None, length_s: float = 150.0) -> Recording:
+    """Return the first seconds of one live lead of an ECG: `lead` if possible, else II or any."""
+    ecg = record.read().crop(0, length_s)
+    names = sorted(ecg.leads, key=lambda name: (name != standard_name(lead or "II"), name != "II"))
+    return ecg.select([next((name for name in names if is_live(ecg.lead(name))), names[0])])
+
+
+def suits_steps(record: Record, lead: str | None, species: Species) -> bool:
+    """Tell whether the `excerpt` holds enough beats to show the notebook's steps on."""
+    ecg = excerpt(record, lead)
+    return len(detect_beats(ecg.signal, ecg.fs, species=species)) >= _FEWEST_SHOWN
 
 
 def _load(record: Any, kind: str | None, units: str | None) -> Recording | Rhythm:
