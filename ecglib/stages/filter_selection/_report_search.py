@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ecglib._wording import count, estimate, held_by, listing, method_phrase, number
+from ecglib.beats import trained_on
 from ecglib.filters import FilterChoice, daniel_choice, describe_filter
 from ecglib.io import Record
 from ecglib.stages.filter_selection._cohort import (
@@ -39,8 +40,11 @@ def write_split(
         return count(len(records), "record") + people
 
     chapter.text(
-        "They were split by subject. Filters were chosen on the first split, {first}, and the "
-        "search was tested on the second, {second}. Up to {seconds:g} s of each record was used.",
+        "The records were split by subject. Filters were chosen on the first split, {first}, and "
+        "the search was tested on the second, {second}. {lot}Up to {seconds:g} s of each record "
+        "was used.",
+        lot="Subjects that the workbench's networks have seen had priority for the first. "
+        * (len({trained_on(record, "delineator") for record in (*choose_on, *report_on)}) > 1),
         first=size(choose_on),
         second=size(report_on),
         seconds=duration_s,
@@ -318,8 +322,8 @@ def _beside_daniel(chapter: Any, choice: FilterChoice, tallies: Mapping[str, Tal
             else "Daniel's preference for a steeper filter on the QRS complex did not recur."
         )
     chapter.text(
-        "The filters of @daniel2023 had a loss of {loss:.1f} ms on the second split. The search "
-        "gained {gain} on them, {verdict}. {rest}",
+        "The filters of @daniel2023 had a loss of {loss:.1f} ms on the second split. The search's "
+        "gain over them was {gain}, {verdict}. {rest}",
         loss=theirs["loss_ms"],
         gain=_gain(ours),
         verdict=verdict,

@@ -75,7 +75,7 @@ def write_bench(chapter: Any, bench: Bench, fs: float, *, draw: Callable[..., An
             "filter": ("Filter", "method"),
             "description": "Design",
             **{key: heading for key, heading in edges.items() if table[key].notna().any()},
-            "offset_uv": ("Offset (µV)", ".0f"),
+            "offset_uv": ("Offset (µV)", ",.0f"),
             "slope_uv_s": ("Slope (µV/s)", ",.0f"),
             "impulse_passed": "Passes",
         },
@@ -103,7 +103,11 @@ def write_fidelity(
         outcome = f"On {records}, no filter was shown to keep {_limits(found)}, so none was chosen."
     else:
         passing = (table["verdict"] == PASS).sum()
-        among = "was the only one" if passing == 1 else f"removed most noise of the {passing}"
+        among = (
+            "was the only filter"
+            if passing == 1
+            else f"removed most noise among the {passing} filters"
+        )
         outcome = (
             f"On {records}, {_name(found.best)} {among} shown to keep {_limits(found)}. It removed "
             f"{number(found.row(found.best)['removed'], '.0f')} % of the added noise."
@@ -309,6 +313,6 @@ def _where_it_distorts(found: Fidelity, name: str) -> list[str]:
         f"With {_name(name)}, {beyond.sum()} of the {count(len(own), 'lead')}, in "
         f"{count((by_record > 0).sum(), 'record')}, lay beyond a limit."
     ]
-    if (by_record > 0).sum() > 3 and (few := held_by(by_record, "leads beyond it")):
+    if (by_record > 0).sum() > 3 and (few := held_by(by_record, "affected leads")):
         said.append(few)
     return said
