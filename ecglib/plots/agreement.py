@@ -298,7 +298,8 @@ def beat_overlays(cohort: Cohort) -> Figure:
         lead = short(result.about["lead"], 10)
         title = f"{lead}, {role}" if role else lead
         panel.set_title(
-            f"{title}, r = {scored.loc[index, 'shape_r']:.3f}\n{short(name, 20)}", size=7.5
+            f"{title}, r = {scored.loc[index, 'shape_r']:.3f}\n{'Pair ' * name.isdecimal()}{short(name, 20)}",
+            size=7.5,
         )
         panel.set(
             xlabel="Time from QRS (ms)",

@@ -58,6 +58,7 @@ def test_a_table_of_measurements_with_conditions_and_categories(tmp_path):
     assert "It fails on: pressure." in said
     assert pd.read_csv(tables / "kappa.csv")["kappa"].item() == pytest.approx(0.95)
     assert "&lt;b&gt;walk" in report
+    assert "Introduction" not in report and "Agreement between two devices" in report
 
 
 def test_flags_become_parameters(tmp_path, monkeypatch):

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from scipy.signal import lfilter
 
-from ecglib import EcgError, read_rhythm
+from ecglib import EcgError, read_rhythm, synchronise
 from ecglib.beats import detect_pulses
 from ecglib.io import Rhythm
 from ecglib.phantom import VirtualWristband
@@ -62,3 +62,13 @@ def test_pulses_are_timed_between_samples_either_way_up(sign):
     wave = sign * np.sum(since**2 * np.exp(-14 * since), axis=1)
     pulses = detect_pulses(wave, 32) / 32
     assert np.diff(pulses)[2:-2] == approx(np.diff(beats)[2:-2], abs=0.008)  # a sample is 31 ms
+
+
+def test_synchronise_takes_intervals_and_gives_them_as_the_device_wrote_them():
+    reference = heart(5, 400)
+    band = VirtualWristband(jitter_ms=0, missed=0.05, extra=0, scale_error=0.01, offset_s=20)
+    paired = synchronise(reference, band.record(reference.times_s, 1)).intervals
+    assert len(paired) > 300
+    assert paired["test_ms"].to_numpy() == approx(1.01 * paired["reference_ms"], abs=0.51)
+    with pytest.raises(EcgError, match="no beats to pair"):
+        synchronise(reference, Rhythm("rate", np.arange(60.0), None, np.full(60, 70.0)))

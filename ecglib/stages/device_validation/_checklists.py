@@ -85,7 +85,7 @@ def grras(found: Validation, people: pd.DataFrame) -> pd.DataFrame:
         ("Estimates with their uncertainty", "See Results.", ""),
         (
             "Practical relevance",
-            " ".join(sentences[0] for sentences in verdict_sentences(results)),
+            verdict_sentences(results)[0][0] if devices == 1 else "See Discussion.",
             "What that means for the intended use.",
         ),
         ("Detailed results", "Every table is saved as CSV.", "Where they are published."),

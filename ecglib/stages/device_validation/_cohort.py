@@ -80,7 +80,7 @@ class Cohort:
         """What each pair's devices gave, as `reference_kind` and `test_kind`."""
         return self.pairs[["reference_kind", "test_kind"]]
 
-    @property
+    @cached_property
     def two_ecgs(self) -> pd.Series:
         """For each pair, whether both devices gave an ECG."""
         return self.kinds.eq("ecg").all(axis=1)
@@ -185,6 +185,8 @@ class Cohort:
         parts = []
         for key in BEAT_MEASURES:
             reference, test = beats[f"{key}_reference"], beats[f"{key}_test"]
+            if parts and not (reference.count() or test.count()):
+                continue
             clock = reference * fast if key.endswith("_ms") else np.nan
             clock = -reference * fast / (1 + fast) if key == "heart_rate_bpm" else clock
             clock = beats["qtc_ms_clock"] if key == "qtc_ms" else clock

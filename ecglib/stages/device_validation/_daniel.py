@@ -96,7 +96,7 @@ def write_published(chapter: Any, found: Validation) -> None:
         "daniel",
         table,
         "This study and Daniel’s, {where}. The limits of agreement lie a half-width to each side "
-        "of the bias. For this table the beats are pooled as independent, as Daniel pooled them. "
+        "of the bias. Here, bias and limits pool the beats as independent, as Daniel’s do. "
         "Our devices are simulated.",
         rows=_medians(table),
         columns={
@@ -124,8 +124,8 @@ def discuss_published(chapter: Any, found: Validation) -> None:
         rr, theirs = found.spread.query("measure == 'rr_ms'"), both.loc["rr_ms", "daniel_bias_ms"]
         mean_ms = rr["reference_mean"].median()
         sentences.append(
-            f"found RR longer by {theirs:.1f} ms on the test device, against a bias of "
-            f"{both.loc['rr_ms', 'bias_ms']:.1f} ms here, and suspected the clocks. At these "
+            f"found RR longer by {theirs:.1f} ms on the test device, against a pooled "
+            f"{both.loc['rr_ms', 'bias_ms']:.1f} ms here, and saw the signals drift apart. At these "
             f"signals’ mean RR of {mean_ms:,.0f} ms, Daniel’s figure means clocks about "
             f"{round(1e6 * theirs / mean_ms, -2):,.0f} ppm apart. Our drift was set by choice, so "
             "this shows that a clock can explain that bias, and not that it did."
@@ -146,6 +146,11 @@ def discuss_published(chapter: Any, found: Validation) -> None:
         f"{widest['daniel_half_width_ms']:.0f} ms, against {widest['half_width_ms']:.0f} ms here."
         + " That interval rests on the T onset, the point that Daniel’s delineator placed worst."
         * (widest["measure"] in _T_ONSET)
+    )
+    lowest = both.loc[both["daniel_icc"].idxmin()]
+    sentences.append(
+        f"Daniel’s lowest ICC is {lowest['daniel_icc']:.2f}, for {measure_name(lowest)}, against "
+        f"{lowest['icc']:.2f} here; an ICC depends on how widely the simulator varies the interval."
     )
     sentences.append(
         "The studies are not like for like. Daniel had real amplifiers and another delineator, and "

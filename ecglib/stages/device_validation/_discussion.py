@@ -11,7 +11,6 @@ from ecglib.stages.device_validation import _verdict as verdicts
 from ecglib.stages.device_validation._conclusions import reach, rough
 from ecglib.stages.device_validation._conditions import worst_first
 from ecglib.stages.device_validation._daniel import discuss_published
-from ecglib.stages.device_validation._limits import DEFAULTS
 from ecglib.stages.device_validation._phrases import (
     amount,
     leading,
@@ -20,6 +19,7 @@ from ecglib.stages.device_validation._phrases import (
     paired,
     say,
 )
+from ecglib.stages.device_validation._report_verdict import first_is_clear
 from ecglib.stages.device_validation._subjects import FEWEST_SUBJECTS
 from ecglib.stages.device_validation._validation import Validation
 from ecglib.stages.device_validation._windows import EPOCH_RATE
@@ -46,27 +46,21 @@ def write_discussion(chapter: Any, found: Validation, *, delineator: Any = "defa
         )
         chapter.conclusion(f"{lack}. That takes acceptance limits, fixed beforehand.")
         return
-    for device in devices[:_MOST_DEVICES]:
-        rows = judged[judged["device"] == device]
-        say(chapter, *_answer(found, rows), *_by_condition(found, rows) * (len(devices) > 1))
     best = judged[judged["device"] == devices[0]]
     if len(devices) > 1:
-        say(chapter, _lead_over_second(found), *_concentration(found, best, named=True))
+        say(chapter, _lead_over_second(found))
+        for device in devices[:_MOST_DEVICES]:
+            rows = judged[judged["device"] == device]
+            say(chapter, *_answer(found, rows), *_by_condition(found, rows), *_clock(found, rows))
+        say(chapter, *_concentration(found, best, named=True), *_causes(found, delineator))
     else:
-        say(chapter, *_by_condition(found, best), *_concentration(found, best), _icc(found))
-    say(chapter, *_clock(found, best), *_causes(found, delineator))
+        say(chapter, *_answer(found, best), _icc(found))
+        say(chapter, *_by_condition(found, best), *_concentration(found, best), _blame(found))
+        say(chapter, *_clock(found, best), *_causes(found, delineator))
     discuss_published(chapter, found)
-    say(chapter, *_whom(found, devices[0]), *_advice(found, best))
-    more = len(devices) > 1
+    say(chapter, *_whom(found, devices[0]), *([] if inputs.virtual else _advice(found, best)))
     chapter.conclusion(
-        "{told}",
-        told=" ".join(
-            [
-                f"Of the {len(devices)} devices, {inputs.called(devices[0])} ranks first." * more,
-                _in_short(found, best),
-                _reach_in_short(found),
-            ]
-        ).strip(),
+        "{told}", told=" ".join(filter(None, _conclusion(found, best, len(devices))))
     )
 
 
@@ -74,9 +68,15 @@ def _with(rows: pd.DataFrame, verdict: str) -> pd.DataFrame:
     return worst_first(rows[rows["verdict"] == verdict])
 
 
+def _subject(found: Validation, rows: pd.DataFrame) -> str:
+    """Name the device of these rows, in words that can open a sentence."""
+    device = rows["device"].iloc[0]
+    return "the device " * bool(device) + found.inputs.called(device)
+
+
 def _answer(found: Validation, rows: pd.DataFrame) -> list[str]:
     """Say whether one device can stand in, and what decides that."""
-    name = found.inputs.called(rows["device"].iloc[0])
+    name = _subject(found, rows)
     failed, open_, passed = (_with(rows, verdict) for verdict in verdicts.JUDGED)
     if len(failed):
         first = leading(failed)
@@ -89,11 +89,8 @@ def _answer(found: Validation, rows: pd.DataFrame) -> list[str]:
         ]
     if len(open_):
         few = open_[open_["reason"] == verdicts.FEW_VALUES]
-        beyond = (
-            open_.drop(few.index).loc[lambda each: each.apply(_is_beyond, axis=1).astype(bool)]
-            if len(few) < len(open_)
-            else few[:0]
-        )
+        rest = open_.drop(few.index)
+        beyond = rest.loc[np.array([_is_beyond(row) for row in rest.to_dict("records")], bool)]
         within = open_.drop([*few.index, *beyond.index])
         return [
             f"The data neither clear nor reject {name}: no measure fails, but not all pass.",
@@ -132,6 +129,7 @@ def _shortfall(found: Validation, row: Any) -> str:
     """Say in what way a measure is beyond its limits."""
     name, unit = measure_name(row), f" {row['unit']}" * (row["unit"] not in ("", "r"))
     bound = np.fmax(row["accept_at_least"], row["accept_at_most"])
+    scattered = (row["upper"] - row["lower"]) / 2 > row["accept_limits"]
     if row["reason"] == verdicts.LOW_YIELD:
         text = f"it gives {name} for only {row['yield_percent']:.0f} % of the reference’s values"
     elif pd.notna(bound):
@@ -141,19 +139,19 @@ def _shortfall(found: Validation, row: Any) -> str:
         text = (
             f"its MAPE for {name} is {row['mape']:.1f} %, against at most {row['accept_mape']:g} %"
         )
-    elif abs(row["bias"]) > row["accept_bias"]:
-        steady = (row["upper"] - row["lower"]) / 2 <= row["accept_limits"]
+    elif abs(row["bias"]) > row["accept_bias"] and not scattered:
         text = (
             f"its bias for {name} is {amount(row, 'bias')}, against ±{row['accept_bias']:g}{unit}"
-            + "; the scatter alone would be accepted, so the fault is systematic" * bool(steady)
         )
+        if pd.notna(row["accept_limits"]):
+            text += "; the scatter alone would be accepted, so the fault is systematic"
     else:
         text = (
             f"its limits of agreement for {name} are {amount(row, 'lower', 'upper')}, against "
             f"±{row['accept_limits']:g}{unit}"
-            + "; the bias is within bounds, so the fault is scatter"
-            * bool(pd.notna(row["accept_bias"]))
         )
+        if scattered:
+            text += "; that is scatter, which no correction of the bias would cure"
     where = f"in {found.inputs.worded(row['condition'])}, " * bool(row["condition"])
     return f"{sentence(where + text)}."
 
@@ -169,34 +167,58 @@ def _by_condition(found: Validation, rows: pd.DataFrame) -> list[str]:
         return []
     low, high = each.iloc[0], each.iloc[-1]
     apart = low["mape_high"] < high["mape_low"]
-    judged = split[split["verdict"].isin(verdicts.JUDGED)]
-    sound = judged["verdict"].eq(verdicts.PASS).groupby(judged["condition"], sort=False).all()
     spec = ".2f" if low["mape"] < 1 else ".1f"
     return [
         f"The MAPE of {measure_name(low)} runs from {low['mape']:{spec}} % in {low['condition']} "
         f"to {high['mape']:{spec}} % in {high['condition']}"
         + (", so the condition matters." if apart else ", although these CIs overlap."),
-        f"Every measure passes in {listing(sound.index[sound])}."
-        * bool(0 < sound.sum() < len(sound)),
+        _sound_conditions(found, first["device"]),
     ]
 
 
+def _sound_conditions(found: Validation, device: str) -> str:
+    if not len(split := found.conditions):
+        return ""
+    judged = split[split["verdict"].isin(verdicts.JUDGED) & (split["device"] == device)]
+    sound = judged["verdict"].eq(verdicts.PASS).groupby(judged["condition"], sort=False).all()
+    names = found.inputs.worded(listing(sound.index[sound]))
+    return f"Every measure passes in {names}." * bool(0 < sound.sum() < len(sound))
+
+
 def _lead_over_second(found: Validation) -> str:
-    key, (first, second) = f"{EPOCH_RATE}_mape", found.ranking.head(2).to_dict("records")
+    first, second = found.ranking.head(2).to_dict("records")
     names = [found.inputs.called(row["device"]) for row in (first, second)]
-    if not np.isfinite(first.get(f"{key}_high", np.nan) + second.get(f"{key}_low", np.nan)):
-        return f"The ranking puts {names[0]} before {names[1]}, but has no CI to say how surely."
-    apart = first[f"{key}_high"] < second[f"{key}_low"]
+    order = f"{names[0]} {'level with' if first['rank'] == second['rank'] else 'before'} {names[1]}"
+    if not np.isfinite(first.get(f"{EPOCH_RATE}_mape_high", np.nan)):
+        return f"The ranking puts {order}, but has no CI to say how surely."
+    clear = first_is_clear(found)
     silent = first["yield_percent"] < second["yield_percent"] - 5
     return (
-        f"On heart rate, {names[0]} ranks before {names[1]}"
+        f"The error of heart rate puts {order}"
         + (
-            ", and their CIs lie apart."
-            if apart
-            else ", but their CIs overlap, so the order is open."
+            ", and its CI lies below every other."
+            if clear
+            else ", but the CIs overlap, so the order is open."
         )
-        + " It also gives a value less often, which may flatter it." * bool(silent)
+        + " The first also gives a value less often, which may flatter it." * bool(silent)
     )
+
+
+def _blame(found: Validation) -> str:
+    """Say so if the gross errors of heart rate seem to be the reference's."""
+    if not found.cohort or not (limit := getattr(found.limits.get(EPOCH_RATE), "limits", None)):
+        return ""
+    epochs = found.cohort.windows[found.cohort.windows["measure"] == EPOCH_RATE]
+    rates = epochs[["reference", "test"]]
+    usual = rates.groupby(epochs["pair"]).transform(
+        lambda rate: rate.rolling(5, center=True, min_periods=1).median()
+    )
+    strays = (rates - usual).abs()[(rates["test"] - rates["reference"]).abs() > limit]
+    theirs = int((strays["reference"] > strays["test"] + limit / 2).sum())
+    return (
+        f"In {theirs} of the {len(strays)} epochs that differ by over {limit:g} bpm, it is the "
+        "reference that leaps away from the epochs around it, so part of the error may be its own."
+    ) * (theirs > max(2, len(strays) / 2))
 
 
 def _concentration(found: Validation, rows: pd.DataFrame, *, named: bool = False) -> list[str]:
@@ -256,10 +278,10 @@ def _clock(found: Validation, rows: pd.DataFrame) -> list[str]:
         theirs = getattr(inputs.pairs[0].reference_recorder, "drift_ppm", 0)
         true = (test.drift_ppm - theirs) / (1 + theirs / 1e6)
         planted = f", where the settings give {number(true * np.sign(drift), ',.0f')} ppm"
+    pace = f"{abs(drift) / 1e4:.1f} %" if abs(drift) >= 5000 else f"{abs(drift):,.0f} ppm"
     return [
-        f"The clock of {inputs.called(device)} ran {abs(drift):,.0f} ppm "
-        f"{'faster' if drift > 0 else 'slower'} than the reference’s"
-        f"{' at the median' * (len(pairs) > 1)}{planted}.",
+        f"The clock of {inputs.called(device)} ran {pace} {'faster' if drift > 0 else 'slower'} "
+        f"than the reference’s{' at the median' * (len(pairs) > 1)}{planted}.",
         f"That alone would give RR a bias of {amount(row, 'clock_bias')}, and the bias found is "
         f"{amount(row, 'bias')}.",
     ]
@@ -277,6 +299,7 @@ def _causes(found: Validation, delineator: Any) -> list[str]:
             f"of ±{Z_LIMITS * 2**0.5 * test.jitter_ms:.0f} ms for RR, and "
             f"±{halves['rr_ms']:.0f} ms were found."
         )
+        told.append("Beats in its time of silence count as missed." * bool(test.dropout_s))
     elif cohort and cohort.pairs["optical"].any():
         told.append(
             "An optical sensor times the pulse and not the heartbeat, so its intervals and "
@@ -320,7 +343,8 @@ def _whom(found: Validation, device: str) -> list[str]:
             "All data come from one subject. They cannot show how the bias varies between people, "
             "so they validate nothing for anyone else."
         ]
-    return reach(found.results[found.results["device"] == device]) or [
+    rows = found.results[found.results["device"] == device]
+    return reach(rows.assign(label=list(map(measure_name, rows.to_dict("records"))))) or [
         f"With fewer than {FEWEST_SUBJECTS} subjects, the verdict speaks for them alone."
     ]
 
@@ -328,11 +352,10 @@ def _whom(found: Validation, device: str) -> list[str]:
 def _advice(found: Validation, rows: pd.DataFrame) -> list[str]:
     """Say what to do next with the best device."""
     failed, open_ = _with(rows, verdicts.FAIL), _with(rows, verdicts.INCONCLUSIVE)
-    loose = all(found.limits.get(key) == DEFAULTS.get(key) for key in rows["measure"])
     if len(failed):
         return [
-            "More of the same data would be unlikely to turn a failure into a pass. The device "
-            "needs improving, or a narrower use with limits that are fixed for it beforehand."
+            "More of the same data would be unlikely to turn a failure into a pass. A device "
+            "that fails needs improving, or a narrower use with limits that are fixed for it beforehand."
         ]
     needed = open_.set_index("measure", drop=False).dropna(subset="subjects_needed")
     near = needed["subjects_needed"] > _FEASIBLE_SUBJECTS
@@ -340,47 +363,38 @@ def _advice(found: Validation, rows: pd.DataFrame) -> list[str]:
     if len(sizes := needed.loc[~near, "subjects_needed"]):
         span = " to ".join(dict.fromkeys(map(rough, (sizes.min(), sizes.max()))))
         told.append(
-            f"If the estimates are the truth, about {span} subjects would give an 80 % chance of "
-            f"settling {measure_names(needed[~near])}{', each' * (len(sizes) > 1)} in every lead "
-            "and condition."
+            f"If the estimates are the truth, it would take about {span} subjects to settle "
+            f"{'each of ' * (len(sizes) > 1)}{measure_names(needed[~near])}, with a chance of 80 %."
         )
     if near.any():
         told.append(
-            f"The estimates for {measure_names(needed[near])} lie so near the limits that no study "
-            f"of under {_FEASIBLE_SUBJECTS} subjects is likely to."
-            if told
-            else f"No study of under {_FEASIBLE_SUBJECTS} subjects is likely to settle "
+            f"No study of under {_FEASIBLE_SUBJECTS} subjects is likely to settle "
             f"{measure_names(needed[near])}."
         )
     if len(open_) and not told:
         told.append("The next step is to record more subjects, for longer.")
-    if loose:
-        told.append("A study for a particular use should first fix tighter limits that suit it.")
+    if found.loose:
+        told.append("A study for a particular use should first fix limits that suit it.")
     return told
 
 
-def _in_short(found: Validation, rows: pd.DataFrame) -> str:
-    name = sentence(found.inputs.called(rows["device"].iloc[0]))
+def _conclusion(found: Validation, rows: pd.DataFrame, devices: int) -> list[str]:
+    """Answer the question for the best device."""
+    name, device = sentence(_subject(found, rows)), rows["device"].iloc[0]
     failed, open_ = _with(rows, verdicts.FAIL), _with(rows, verdicts.INCONCLUSIVE)
+    told = []
+    if devices > 1:
+        doubt = ", though not beyond doubt" * (not first_is_clear(found))
+        told, name = [f"{name} ranks first of the {devices}{doubt}."], "It"
     short = failed if len(failed) else open_
-    if not len(short):
-        return f"{name} agrees with the reference closely enough on every measure judged."
-    places = found.inputs.worded(
-        listing(short["condition"][short["condition"] != ""].unique(), most=3)
-    )
-    where = (
-        f", with the hardest conditions being {places}" if short["condition"].nunique() > 2 else ""
-    )
+    which = measure_names(short) if len(short) <= 4 else f"{len(short)} of {len(rows)} measures"
     if len(failed):
-        return f"{name} cannot replace the reference for {measure_names(failed, 3)}{where}."
-    return (
-        f"{name} fails on nothing, but the data are too few to clear it for "
-        f"{measure_names(open_, 3)}{where}."
-    )
-
-
-def _reach_in_short(found: Validation) -> str:
+        told.append(f"{name} cannot replace the reference, since it fails on {which}.")
+    elif len(open_):
+        told.append(f"{name} fails on nothing, but the data cannot clear it on {which}.")
+    else:
+        told.append(f"{name} agrees closely enough with the reference on every measure judged.")
     if found.inputs.virtual:
-        return "This tests the method of validation, and no real device."
-    people = count(found.subjects, "subject")
-    return f"This rests on {people}, and on the acceptance limits that were chosen."
+        return [*told, "This tests the method of validation, and no real device."]
+    basis = f"This rests on {count(found.subjects, 'subject')}, and on the limits that were chosen."
+    return [*told, _sound_conditions(found, device), basis]

@@ -77,6 +77,7 @@ DEFAULTS = {
     "lost_samples": Limit("Beats with lost samples", "%", at_most=1),
     "yield": Limit("Yield", "%", at_least=90),
 }
+SCORES = tuple(key for key, limit in DEFAULTS.items() if limit.at_least or limit.at_most)
 # What means something only if both devices record the same lead.
 WAVE_MEASURES = (
     *list(_INTERVALS_MS)[1:],

@@ -217,10 +217,12 @@ def write_purpose(
     changed = listing(measure_name({"measure": k, "label": found.limits[k].label}) for k in keys)
     chapter.value("limits", limits_sentence(found, purpose, changes))
     chapter.text(
-        "The acceptance limits are {which}{changed}. "
+        "The differences are held against {which}{changed}. "
         + (PURPOSES[purpose].origin if purpose else ""),
-        which=f"those for {PURPOSES[purpose].title}" if purpose else "the general ones",
-        changed=f", with the study’s own for {changed}" * bool(changes),
+        which=f"acceptance limits for {PURPOSES[purpose].title}"
+        if purpose
+        else "the general acceptance limits, which are tied to no use",
+        changed=f", except that the study sets its own for {changed}" * bool(changes),
     )
 
 

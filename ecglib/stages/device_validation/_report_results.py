@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from ecglib._wording import count, listing
+from ecglib._wording import count, listing, number
 from ecglib.stages.device_validation import _verdict as verdicts
 from ecglib.stages.device_validation._cohort import Cohort
+from ecglib.stages.device_validation._daniel import beside_daniel
 from ecglib.stages.device_validation._phrases import (
     headings,
     leading,
@@ -94,12 +95,18 @@ def write_heart_rates(
         replace(each, summary=each.summary | {"pair": found.inputs.worded(each.summary["pair"])})
         for each in cohort.comparisons
     )
-    chapter.text("@fig:heart_rates shows the heart rates, once they are on one clock.")
+    errors = cohort.pairs["epoch_mape"].dropna()
+    chapter.text(
+        "@fig:heart_rates shows the heart rates once they are on one clock.{span}",
+        span=f" The MAPE of a pair runs from {errors.min():.2f} to {errors.max():.2f} %."
+        * (len(errors) > 3),
+    )
     chapter.figure(
         "heart_rates",
         draw(worded),
-        "Both heart rates in epochs of {epoch:g} s. A break in a line is time without a value.",
+        "Both heart rates in epochs of {epoch:g} s. A break in a line is time without a value.{shade}",
         epoch=epoch_s,
+        shade=" Conditions are shaded." * any(len(c.conditions) > 1 for c in cohort.comparisons),
     )
 
 
@@ -109,7 +116,9 @@ def write_differences(
     """Show the Bland-Altman plots of the `drawn` rows of the results."""
     if len(drawn):
         chapter.text(
-            "### Differences\n\n@fig:bland_altman plots the differences against the means."
+            "### Differences\n\n@fig:bland_altman plots each difference against the mean of both "
+            "devices. A slope there is an error of scale, and a funnel is scatter that grows with "
+            "the value."
         )
         chapter.figure(
             "bland_altman",
@@ -131,7 +140,11 @@ def write_agreement(chapter: Any, found: Validation) -> None:
     rows = rows.drop(index=told.index[told["condition"] == ""]).dropna(subset="sd")
     if told["device"].nunique() > 1:
         rows = rows[rows["verdict"] != verdicts.NOT_JUDGED]
+    if found.inputs.virtual and len(told):
+        rows = rows[:0]
     errors = paired(found.overall)
+    if len(beside_daniel(found)):  # that table has the ICC
+        errors = errors[:0]
     if (bounded := errors["verdict"] != verdicts.NOT_JUDGED).any():
         errors = errors[bounded]
     say(
@@ -170,8 +183,8 @@ def write_agreement(chapter: Any, found: Validation) -> None:
         chapter.table(
             "errors",
             found.spread,
-            "Mean absolute error (MAE), mean absolute percentage error (MAPE) and ICC, with "
-            "{level} CIs.{share}",
+            "Mean absolute error (MAE) and mean absolute percentage error (MAPE) with {level} "
+            "CIs, and the ICC.{share}",
             rows=errors,
             columns=headings(
                 errors,
@@ -182,8 +195,9 @@ def write_agreement(chapter: Any, found: Validation) -> None:
                 **({"yield_percent": ("Yield (%)", ".0f")} if short else {}),
                 mae_text="MAE (CI)",
                 mape_text="MAPE, % (CI)",
-                icc_text="ICC (CI)",
+                **({"icc_text": "ICC (CI)"} if found.subjects > 1 else {"icc": ("ICC", ".3f")}),
             ),
+            report=bool(len(errors)),
             level=found.level,
             share=" The yield is the share of the reference’s values that the device has too."
             * bool(short),
@@ -204,11 +218,16 @@ def write_subjects(
     if not names:
         told = f"Taken alone, no {inputs.noun} is outside the acceptance limits."
     else:
-        who = f": {listing(names)}" * (len(names) < found.subjects)
+        some = len(names) < found.subjects
+        who = (
+            f"{len(names)} of the {count(found.subjects, inputs.noun)}"
+            if some
+            else f"every {inputs.noun}"
+        )
         told = (
-            f"Taken alone, {len(names)} of the {count(found.subjects, inputs.noun)} "
-            f"{'is' if len(names) == 1 else 'are'} outside the acceptance limits in some lead or "
-            f"condition{who}. This concerns {measure_names(outside)}."
+            f"Taken alone, {who} {'are' if some and len(names) > 1 else 'is'} outside the "
+            f"acceptance limits at least once{f': {listing(names)}' * some}. This concerns "
+            f"{measure_names(outside)}."
         )
     shown = bool(names) or not inputs.virtual
     chapter.text(
@@ -221,7 +240,8 @@ def write_subjects(
             "subjects",
             draw(inputs.with_words(drawn)),
             "Each subject’s bias or score (mark) and own limits of agreement (line), on the "
-            "measures that fare worst. Of many subjects, those who fare worst are drawn.",
+            "measures that fare worst.{cut}",
+            cut=" Only the subjects who fare worst are drawn." * (found.subjects > _MOST_ROWS),
         )
 
 
@@ -252,12 +272,12 @@ def write_conditions(chapter: Any, found: Validation, draw: Draw = None) -> None
         + " @fig:conditions shows where heart rate goes wrong or missing."
         * bool(draw and drawable)
     )
-    first = rows.iloc[0] if len(rows) else split.iloc[0]
+    first, order = (rows if len(rows) else split).iloc[0], list(found.results["device"].unique())
     chapter.table(
         "conditions",
         split,
         caption,
-        rows=rows.sort_values("device", kind="stable"),
+        rows=rows.sort_values("device", key=lambda names: names.map(order.index), kind="stable"),
         columns=headings(
             rows,
             condition="Condition",
@@ -314,8 +334,11 @@ def write_clocks(chapter: Any, found: Validation, draw: Draw = None) -> None:
     listed = found.inputs.own
     drawn = draw and any(len(each.trace) for each in cohort.comparisons)
     jumping = int((clocks["jumps"] > 0).sum())
+    drifts = clocks["drift_ppm"].dropna()
+    ends = " to ".join(number(end, ",.0f") for end in (drifts.min(), drifts.max()))
     say(
         chapter,
+        f"The drift of a pair runs from {ends} ppm." * bool(drawn and len(drifts) > 3),
         f"The clocks jump against each other in {count(jumping, 'pair')}." * bool(jumping),
         opening="@tbl:clocks shows how each pair was aligned. " * listed
         + "@fig:drift follows the test clock through the recordings." * bool(drawn),
@@ -331,7 +354,7 @@ def write_clocks(chapter: Any, found: Validation, draw: Draw = None) -> None:
             offset_s=("Offset (s)", ".3f"),
             aligned_by="By",
             **({"ambiguous": "Ambiguous"} if clocks["ambiguous"].any() else {}),
-            drift_ppm=("Drift (ppm)", "{drift_ppm:.0f} ({drift_low:.0f} to {drift_high:.0f})"),
+            drift_ppm=("Drift (ppm)", "{drift_ppm:,.0f} ({drift_low:,.0f} to {drift_high:,.0f})"),
             jumps="Jumps",
             paired=("Paired", ",.0f"),
             missed_beats=("Missed", ",.0f"),

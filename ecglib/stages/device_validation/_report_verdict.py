@@ -18,7 +18,7 @@ from ecglib.stages.device_validation._conclusions import (
     verdict_sentences,
 )
 from ecglib.stages.device_validation._conditions import worst_first
-from ecglib.stages.device_validation._limits import DEFAULTS
+from ecglib.stages.device_validation._limits import SCORES
 from ecglib.stages.device_validation._phrases import (
     amount,
     headings,
@@ -134,18 +134,27 @@ def _of_one(found: Validation) -> list[str]:
 
 
 def _of_several(found: Validation) -> str:
-    each = worst_first(found.judged).drop_duplicates("device").sort_index()
-    words = {
-        verdicts.PASS: ("passes on every measure judged", "pass on every measure judged"),
-        verdicts.INCONCLUSIVE: ("neither passes nor fails", "neither pass nor fail"),
-        verdicts.FAIL: ("fails on at least one measure", "each fail on at least one measure"),
-    }
+    judged, called = found.judged, found.inputs.called
+    each = worst_first(judged).drop_duplicates("device").sort_index()
+    passed, open_, failed = (each.loc[each["verdict"] == v, "device"].map(called) for v in _VERBS)
+    tally = judged["verdict"].eq(verdicts.FAIL).groupby(judged["device"]).agg(["sum", "size"])
+    tally = tally[tally["sum"] > 0]
+    span = " to ".join(dict.fromkeys(map(str, (tally["sum"].min(), tally["sum"].max()))))
+    which = (
+        f"{span} of the {tally['size'].max()} measures"
+        if tally["size"].max() > 1
+        else "the one measure"
+    )
     parts = [
-        f"{listing(map(found.inputs.called, names), most=4)} {forms[len(names) > 1]}"
-        for verdict, forms in words.items()
-        if len(names := each.loc[each["verdict"] == verdict, "device"])
+        f"{listing(names, most=4)} {forms[len(names) > 1]}"
+        for names, *forms in (
+            (passed, "passes on every measure judged", "pass on every measure judged"),
+            (open_, "neither passes nor fails", "neither pass nor fail"),
+            (failed, f"fails on {which} judged", f"each fail on {which} judged"),
+        )
+        if len(names)
     ]
-    return f"{scope(found.judged['subjects'].max())}, {'; '.join(parts)}."
+    return f"{scope(judged['subjects'].max())}, {'; '.join(parts)}."
 
 
 def _order(found: Validation) -> str:
@@ -160,11 +169,19 @@ def _order(found: Validation) -> str:
             names, ranking[_RANKED_BY], ranking["yield_percent"], strict=True
         )
     ]
-    return f"The mean absolute error of heart rate is {listing(parts)}."
+    doubt = ", but this order is not settled" * (not first_is_clear(found))
+    return f"The mean absolute error of heart rate is {listing(parts)}{doubt}."
+
+
+def first_is_clear(found: Validation) -> bool:
+    """Whether the best device's CI on heart rate lies wholly below every other's."""
+    if _RANKED_BY not in (ranking := found.ranking):
+        return False
+    return bool((ranking[f"{_RANKED_BY}_low"][1:] > ranking[f"{_RANKED_BY}_high"][0]).all())
 
 
 def _strictness(found: Validation, purpose: str | None) -> str:
-    if all(found.limits.get(key) == DEFAULTS.get(key) for key in found.judged["measure"]):
+    if found.loose:
         return "The acceptance limits are general ones, and loose."
     if purpose:
         return f"The acceptance limits are chosen for {PURPOSES[purpose].title}."
@@ -175,20 +192,21 @@ def _write_table(chapter: Any, found: Validation) -> None:
     rows = found.inputs.with_words(found.judged)
     reasons = {
         verdicts.LOW_YIELD: " (yield {yield_percent:.0f} %)",
-        verdicts.FEW_VALUES: f" (under {FEWEST_VALUES} values)",
+        verdicts.FEW_VALUES: f" (n < {FEWEST_VALUES})",
     }
     rows["word"] = [
         row["verdict"].replace("fail", "FAIL") + reasons.get(row["reason"], "").format(**row)
         for row in rows.to_dict("records")
     ]
+    # Beside a column of devices there is no room for the outer bounds.
+    bounds = rows["accept_limits"].any() and rows["device"].nunique() == 1
     if decided := rows["condition"].ne("").any():
         rows["condition"] = rows["condition"].replace("", "all")
     chapter.table(
         "verdict",
         found.worst,
         "The verdict on each measure{lead}, with {level} CIs. *Accepted* is the largest bias / the "
-        "largest limit of agreement, or the bound on a score. The outer bounds are the far ends "
-        "of the limits’ CIs.{condition}",
+        "largest limit of agreement, or the bound on a score.{bounds}{condition}",
         columns=headings(
             rows,
             name="Measure",
@@ -199,12 +217,13 @@ def _write_table(chapter: Any, found: Validation) -> None:
             **({"mape_text": "MAPE, % (CI)"} if rows["accept_mape"].any() else {}),
             bias_text="Bias or score (CI)",
             limits_text="Limits of agreement",
-            **({"bounds": "Outer bounds"} if rows["accept_limits"].any() else {}),
+            **({"bounds": "Outer bounds"} if bounds else {}),
         ),
         rows=rows,
         report=bool(len(rows)),
         level=found.level,
         lead=" in its worst lead" * ("lead" in headings(found.results, lead="")),
+        bounds=" The outer bounds are the far ends of the limits’ CIs." * bool(bounds),
         condition=" The figures are those of the condition that decides." * bool(decided),
     )
 
@@ -227,7 +246,7 @@ def _keep_values(chapter: Any, found: Validation) -> None:
                 f".{decimals_of(row)}f",
             )
             chapter.value(f"{stem}_verdict", row["verdict"])
-            if pd.isna(row["reference_mean"]) and row["measure"] in DEFAULTS and not row["n"] < 2:
+            if row["measure"] in SCORES:
                 chapter.value(f"{stem}_score", row["bias"], spec)
                 continue
             for key in ("bias", "lower", "upper", "mape"):

@@ -13,7 +13,7 @@ from ecglib.stages.device_validation._cohort import Cohort
 from ecglib.stages.device_validation._conclusions import summarise
 from ecglib.stages.device_validation._conditions import decide_on_conditions, worst_first
 from ecglib.stages.device_validation._inputs import Inputs
-from ecglib.stages.device_validation._limits import Limit
+from ecglib.stages.device_validation._limits import DEFAULTS, Limit
 from ecglib.stages.device_validation._ranking import rank_devices
 from ecglib.stages.device_validation._subjects import EVERYONE
 from ecglib.stages.device_validation._windows import EPOCH_RATE
@@ -83,6 +83,11 @@ class Validation:
     def judged(self) -> pd.DataFrame:
         """The rows of `worst` that pass, fail or are inconclusive."""
         return self.worst[self.worst["verdict"].isin(verdicts.JUDGED)]
+
+    @property
+    def loose(self) -> bool:
+        """Whether every verdict rests on the default limits."""
+        return all(self.limits.get(key) == DEFAULTS.get(key) for key in self.judged["measure"])
 
     @property
     def overall(self) -> pd.DataFrame:
