@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ecglib._brief import brief
-from ecglib._checks import check_number, checked
+from ecglib._checks import SelfChecked, check_number, checked
 from ecglib._documents import STRICT, read_document, write_document
 from ecglib.beats import DETECTORS, check_detector
 from ecglib.errors import EcgError, unknown
@@ -78,7 +78,7 @@ class TemplateSettings:
 
     __pydantic_config__ = STRICT
 
-    transform: str | tuple[tuple[float, ...], ...] = "auto"
+    transform: SelfChecked[str | tuple[tuple[float, ...], ...]] = "auto"
     highpass_hz: float = 0.67
     highpass_order: int = 12
     smoothing_ms: float = 30.0

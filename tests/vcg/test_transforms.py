@@ -3,7 +3,7 @@ import pytest
 
 from ecglib import EcgError, Recording, vcg
 from ecglib.leads import FRANK, INDEPENDENT, STANDARD, twelve_from_eight
-from ecglib.stages.vcg_templates._truth_scores import PairedLeads
+from ecglib.stages.vcg_templates._truth_scores import PairedLeads, choose_transform
 from ecglib.vcg._transforms import moments
 
 RANDOM = np.random.default_rng(0)
@@ -76,6 +76,14 @@ def test_scores_equal_the_direct_sums_and_a_fit_never_sees_its_subject():
         row = scores.loc["c", transform, "Y"]
         assert row["r"] == pytest.approx(np.corrcoef(derived[:, 1], XYZ[:, 1])[0, 1])
         assert row["rms_mv"] == pytest.approx(np.std(derived[:, 1] - XYZ[:, 1]))
+
+
+def test_the_fitted_matrix_serves_as_the_transform_of_templates():
+    scores = vcg.score_transforms([PairedLeads("a", "a", moments(paired(EIGHT, EIGHT @ MATRIX.T)))])
+    settings = vcg.TemplateSettings(transform=choose_transform("fitted", scores))
+    assert vcg.choose_leads(ECG, settings.transform).signal == pytest.approx(EIGHT @ MATRIX.T)
+    with pytest.raises(EcgError, match="needs frank_dataset"):
+        choose_transform("fitted", None)
 
 
 def test_against_measured_frank_leads(ptb_records):

@@ -103,16 +103,16 @@ def _angles(chapter: Any, cohort: Cohort) -> None:
 def _beats(chapter: Any, cohort: Cohort) -> None:
     summary = cohort.summary.set_index("record")
     lost = summary["beats"] - summary["averaged"] - summary["out_of_range"]
-    timing = summary[["ectopic", "before_ectopic", "extra"]].to_numpy().sum()
-    shape = summary["outliers"].sum()
+    causes = {
+        "for their rhythm": summary[["ectopic", "before_ectopic", "extra"]].to_numpy().sum(),
+        "for their shape": summary["outliers"].sum(),
+    }
+    causes["for other causes"] = lost.sum() - sum(causes.values())
     text = "No beat in the time range had to be left out."
-    if lost.any():
-        text = (
-            "Of the {lost:count beat} that could not be used, the rhythm excluded {timing} and "
-            "the test of shape {shape}"
-            + ", which leaves {rest:,d} to other causes" * bool(lost.sum() > timing + shape)
-            + ". {held}"
-        )
+    if causes["for other causes"] < lost.sum():
+        text = "Beats were left out {causes}. {held}"
+    elif lost.any():
+        text = "No beat was left out for its rhythm or its shape."
     kept = cohort.beats[
         (cohort.beats["record"] == cohort.example) & (cohort.beats["status"] == "kept")
     ]
@@ -126,10 +126,7 @@ def _beats(chapter: Any, cohort: Cohort) -> None:
         )
     chapter.text(
         text,
-        lost=lost.sum(),
-        timing=f"{timing:,}" if timing else "none",
-        shape=f"{shape:,}" if shape else "none",
-        rest=lost.sum() - timing - shape,
+        causes=listing(f"{why} ({n:,})" for why, n in causes.items() if n),
         held=held_by(lost, "unused beats"),
         name=cohort.example,
         after=100 * after,
@@ -281,10 +278,8 @@ def write_conclusion(
         text = f"QT clearly shortens in {shorter} of {{n:count record}} with a wide range of rates."
     played = table.groupby("record")["cause"].count() == 0
     if played.any():
-        text += " The phantom plays " + (
-            "the" if len(played) == 1 else "all" if played.all() else "{played} of the"
-        )
-        text += " library" if len(played) == 1 else " {total} libraries"
+        every = {1: "the library", 2: "both libraries"}.get(len(played), "all {total} libraries")
+        text += f" The phantom plays {every if played.all() else '{played} of {total} libraries'}"
         text += ", with a correlation of {r:.2f} or more."
     if transforms:
         text += " " + _better_transform(transforms, chapter.seed)

@@ -48,8 +48,9 @@ def write_transforms(
     chapter.text("### Derived against measured leads")
     with _labelled(chapter, any(record.simulated for record in paired)):
         chapter.finding(
-            "Kors’ regression matched the measured Frank leads of {n:count record} with median "
-            "correlations of {r[X]:.3f}, {r[Y]:.3f} and {r[Z]:.3f} in X, Y and Z.",
+            "Kors’ regression matched the measured Frank leads of {n:count record} with "
+            + "median " * (n > 1)
+            + "correlations of {r[X]:.3f}, {r[Y]:.3f} and {r[Z]:.3f} in X, Y and Z.",
             n=n,
             r=r["kors"].to_dict(),
         )
