@@ -59,12 +59,14 @@ if TYPE_CHECKING:
     from ecglib.beats._network import network_beats, network_detect
     from ecglib.beats._pulses import detect_pulses
     from ecglib.beats._quality import (
+        HEAVY_ARTEFACT_DB,
         INDICES,
         USABLE,
         best_lead,
         lead_quality,
         poor_stretches,
         signal_quality,
+        with_artefact,
     )
     from ecglib.beats._rr import (
         FEWEST_RR_BEATS,

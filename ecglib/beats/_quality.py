@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from scipy import signal as sps
 from scipy.special import expit
 
 from ecglib._arrays import bridge_gaps, ratio, true_runs
-from ecglib._checks import check_number, checked
+from ecglib._checks import as_leads, check_number, checked
 from ecglib.beats._detect import check_ecg, run_detector
 from ecglib.beats._detectors import resolve_detector
 from ecglib.beats._network import network_beats
@@ -31,6 +32,7 @@ __all__ = ["best_lead", "poor_stretches", "signal_quality"]
 
 INDICES = ("kurtosis", "spectral_ratio", "agreement", "correlation", "confidence")
 USABLE = 0.5
+HEAVY_ARTEFACT_DB = 5.0  # the SNR that Pyysing (2018) calls high noise
 
 # The weights of `predictors`, as printed by tools/fit_signal_quality.py.
 _WEIGHTS = np.array([-9.091, -0.174, -1.247, -1.017, -0.633, -1.967])
@@ -38,6 +40,7 @@ _WEIGHTS = np.array([-9.091, -0.174, -1.247, -1.017, -0.633, -1.967])
 # Of the fast detectors, it is the least often fooled by clean P and T waves.
 _SECOND_DETECTOR = "mellestrand2017"
 _WORK_FS = 125.0
+_LOW_HZ = 0.67
 _SHORTEST_WINDOW_S = 2.0
 _CHUNK_S, _MARGIN_S = 3600.0, 5.0
 _MOST_DEAD = 0.2  # share of a window that may be missing or flat
@@ -49,7 +52,7 @@ _FAST_BPM = 160.0  # beyond this, the second detector is also run in slow motion
 
 @checked
 def signal_quality(
-    recording: Recording, *, window_s: float = 10.0, species: Species = HUMAN
+    recording: Recording, *, window_s: float = 10.0, species: Species = HUMAN, artefact: Any = None
 ) -> pd.DataFrame:
     """Rate each window of each lead.
 
@@ -61,6 +64,10 @@ def signal_quality(
         Window length in seconds. A remainder under half a window joins the last one.
     species
         As in `detect_beats`. The indices' bands and spans follow its scale of time.
+    artefact
+        What inertial sensors predict of the recording, from `ecglib.motion.predict_artefact`:
+        samples x leads, in the recording's unit. A window is then also poor if that artefact lies
+        within 5 dB of the rest of the signal, even where its beats can still be found.
 
     Returns
     -------
@@ -76,11 +83,30 @@ def signal_quality(
           error in 10 s of such signal. It is 0 where over a fifth of the window is missing or
           flat, or where no beat is found. From 0.5 up a window counts as usable.
 
+        With `artefact` there are two more columns. `sensed_snr_db` is the power of the rest over
+        that of the artefact, above 0.67 Hz, and is infinite where the sensors predict nothing.
+        `ecg_quality` is the quality without sensors. `quality` is then the lower of that and
+        ``1 / (1 + 10 ** ((5 - sensed_snr_db) / 10))``.
+
     Notes
     -----
     Kurtosis and spectral ratio are NeuroKit2's kSQI and pSQI, computed for all windows at once.
     A beat's template is the window's mean beat or the most similar of its twelve neighbours,
     whichever fits better, so that repeated ectopic beats do not pass for noise.
+
+    References
+    ----------
+    Li, Mark and Clifford (2008). Robust heart rate estimation from multiple asynchronous noisy
+    sources using signal quality indices and a Kalman filter. Physiological Measurement 29, 15-32.
+    doi:10.1088/0967-3334/29/1/002
+
+    Orphanidou et al. (2015). Signal-quality indices for the electrocardiogram and
+    photoplethysmogram: derivation and applications to wireless monitoring. IEEE Journal of
+    Biomedical and Health Informatics 19, 832-838. doi:10.1109/JBHI.2014.2338351
+
+    Zhao and Zhang (2018). SQI quality evaluation mechanism of single-lead ECG signal based on
+    simple heuristic fusion and fuzzy comprehensive evaluation. Frontiers in Physiology 9, 727.
+    doi:10.3389/fphys.2018.00727
 
     Examples
     --------
@@ -90,17 +116,38 @@ def signal_quality(
     [True, True]
     """
     signal, fs = check_ecg(recording.signal, recording.fs)
-    tables = [
-        lead_quality(lead, fs, window_s=window_s, species=species).assign(lead=name)
-        for name, lead in zip(recording.leads, signal.T, strict=True)
-    ]
-    return pd.concat(tables, ignore_index=True)[["lead", "start_s", "stop_s", *INDICES, "quality"]]
+    sensed = None if artefact is None else as_leads(artefact, "artefact")
+    if sensed is not None and sensed.shape != signal.shape:
+        raise EcgError(
+            f"The artefact has {len(sensed)} samples of {sensed.shape[1]} leads, and the recording "
+            f"{len(signal)} of {signal.shape[1]}. Give predict_artefact the same recording."
+        )
+    tables = []
+    for column, (name, lead) in enumerate(zip(recording.leads, signal.T, strict=True)):
+        table = lead_quality(lead, fs, window_s=window_s, species=species).assign(lead=name)
+        table = table[["lead", "start_s", "stop_s", *INDICES, "quality"]]
+        tables.append(
+            table if sensed is None else with_artefact(table, lead, sensed[:, column], fs)
+        )
+    return pd.concat(tables, ignore_index=True)
 
 
 @checked
 def best_lead(quality: pd.DataFrame) -> str:
     """Name the lead with the highest mean quality in a table from `signal_quality`.
 
+    Parameters
+    ----------
+    quality
+        A table with the columns `lead` and `quality`.
+
+    Returns
+    -------
+    str
+        The lead's name. Of equals, the first wins.
+
+    Examples
+    --------
     >>> best_lead(pd.DataFrame({"lead": ["I", "II"], "quality": [0.4, 0.9]}))
     'II'
     """
@@ -121,6 +168,11 @@ def poor_stretches(
         The lead to judge by; the best lead if not given.
     threshold
         Windows with a lower quality (0 to 1) are poor.
+
+    Returns
+    -------
+    numpy.ndarray
+        Stretches x 2, in time order.
 
     Examples
     --------
@@ -145,9 +197,13 @@ def lead_quality(
     *,
     window_s: float = 10.0,
     beats: np.ndarray | None = None,
+    confidence: np.ndarray | None = None,
     species: Species = HUMAN,
 ) -> pd.DataFrame:
-    """Rate one lead. The correlation is that of `beats`, or else of the default detector's."""
+    """Rate one lead. The correlation is that of `beats`, or else of the default detector's.
+
+    A caller that has both results of `network_beats` saves running it again by passing them.
+    """
     edges = _window_edges(len(lead), fs, window_s)
     step, margin = math.ceil(_CHUNK_S / window_s), round(_MARGIN_S * fs)
     scale, parts = time_scale(species), []
@@ -157,14 +213,38 @@ def lead_quality(
         chunk = np.asarray(lead[start:stop], dtype=float)
         rate = adult_fs(fs, scale)
         chunk = without_hum(chunk, fs, scale)
-        found, confidence = network_beats(chunk[:, None], rate)
+        inside = slice(None) if beats is None else (beats >= start) & (beats < stop)
+        if beats is not None and confidence is not None:
+            found, sure = beats[inside] - start, confidence[inside]
+        else:
+            found, sure = network_beats(chunk[:, None], rate)
         if beats is None:
             warn_if_too_fast(chunk[:, None], fs, found, species)
-        given = found if beats is None else beats[(beats >= start) & (beats < stop)] - start
-        parts.append(_indices(chunk, rate, own - start, found, confidence, given))
+        given = found if beats is None else beats[inside] - start
+        parts.append(_indices(chunk, rate, own - start, found, sure, given))
     table = pd.DataFrame(np.vstack(parts), columns=INDICES)
     table["quality"] = np.nan_to_num(expit((predictors(table) * _WEIGHTS).sum(axis=1)))
     return table.assign(start_s=edges[:-1] / fs, stop_s=edges[1:] / fs)
+
+
+def with_artefact(
+    windows: pd.DataFrame, lead: np.ndarray, artefact: np.ndarray, fs: float
+) -> pd.DataFrame:
+    """Cap the quality of a lead's windows by the SNR that a known artefact leaves in each."""
+    edges = np.append(np.rint(windows["start_s"].to_numpy() * fs).astype(int), len(lead))
+    known = np.isfinite(lead) & np.isfinite(artefact)
+    sections = sps.butter(2, _LOW_HZ, "highpass", fs=fs, output="sos")
+    rest, noise = (
+        _sums(known * sps.sosfiltfilt(sections, bridge_gaps(part)) ** 2, edges)
+        for part in (lead - artefact, artefact)
+    )
+    # The filter smears an artefact into the windows beside it, which have none.
+    noise[_sums(known & (artefact != 0), edges) == 0] = 0
+    with np.errstate(divide="ignore", invalid="ignore"):
+        snr_db = np.where(noise > 0, 10 * np.log10(rest / noise), np.inf)
+    cap = expit((snr_db - HEAVY_ARTEFACT_DB) * np.log(10) / 10)
+    alone = windows["quality"]
+    return windows.assign(quality=np.minimum(alone, cap), sensed_snr_db=snr_db, ecg_quality=alone)
 
 
 def predictors(table: pd.DataFrame) -> np.ndarray:
@@ -217,7 +297,9 @@ def _indices(
     slow = sps.resample_poly(lead - lead[0], scale.numerator, scale.denominator, padtype="edge")
     rate, slow_edges = fs * float(scale), np.rint(edges * float(scale)).astype(int)
     top_hz = min(40.0, 0.45 * rate)
-    slow = sps.sosfiltfilt(sps.butter(2, [0.67, top_hz], "bandpass", fs=rate, output="sos"), slow)
+    slow = sps.sosfiltfilt(
+        sps.butter(2, [_LOW_HZ, top_hz], "bandpass", fs=rate, output="sos"), slow
+    )
     squares = slow * slow
     kurtosis = ratio(
         np.diff(slow_edges) * _sums(squares * squares, slow_edges), _sums(squares, slow_edges) ** 2

@@ -4,7 +4,13 @@ from typing import TYPE_CHECKING
 
 from ecglib._aliases import front_door
 
-__all__ = ["SensorDelay", "cancel_artefacts", "correlate_sensors", "find_sensor_delay"]
+__all__ = [
+    "SensorDelay",
+    "cancel_artefacts",
+    "correlate_sensors",
+    "find_sensor_delay",
+    "predict_artefact",
+]
 
 if TYPE_CHECKING:
     from ecglib.motion._beat_residual import beat_residual
@@ -13,6 +19,7 @@ if TYPE_CHECKING:
         adaptive_filter,
         cancel_artefacts,
         estimate_artefacts,
+        predict_artefact,
     )
     from ecglib.motion._correlation import correlate_sensors
     from ecglib.motion._corrupt_samples import mend

@@ -88,6 +88,11 @@ def cancel_artefacts(
     Recording
         The same recording, less the estimated artefact. It is not otherwise filtered.
 
+    References
+    ----------
+    Widrow et al. (1975). Adaptive noise cancelling: principles and applications. Proceedings of
+    the IEEE 63, 1692-1716. doi:10.1109/PROC.1975.10036
+
     Examples
     --------
     >>> from ecglib import phantom
@@ -96,12 +101,54 @@ def cancel_artefacts(
     (15000, 12)
     """
     sensors = inertial(recording.channels) if sensors is None else sensors
+    artefact = predict_artefact(
+        recording, sensors, method=method, max_lag_ms=max_lag_ms, memory_s=memory_s, step=step
+    )
+    note = f"Motion artefacts were cancelled by {method.upper()} with {len(sensors)} channels."
+    return replace(recording, signal=recording.signal - artefact, notes=(*recording.notes, note))
+
+
+@checked
+def predict_artefact(
+    recording: Recording,
+    sensors: Sensors | None = None,
+    *,
+    method: Canceller = "rls",
+    max_lag_ms: float = 300.0,
+    memory_s: float = 30.0,
+    step: float = 0.3,
+) -> np.ndarray:
+    """Return the artefact that `cancel_artefacts` would subtract, as `signal_quality` takes it.
+
+    Parameters
+    ----------
+    recording, sensors, method, max_lag_ms, memory_s, step
+        As for `cancel_artefacts`.
+
+    Returns
+    -------
+    numpy.ndarray
+        Samples x leads, in the recording's unit. It is zero where the sensors explain nothing.
+
+    References
+    ----------
+    Widrow et al. (1975). Adaptive noise cancelling: principles and applications. Proceedings of
+    the IEEE 63, 1692-1716. doi:10.1109/PROC.1975.10036
+
+    Examples
+    --------
+    >>> from ecglib import beats, phantom
+    >>> protocol = [{"at_s": 10, "movement": "running"}]
+    >>> run = phantom.simulate(duration=30, fs=250, protocol=protocol).recording.select(["II"])
+    >>> table = beats.signal_quality(run, artefact=predict_artefact(run))
+    >>> (table.sensed_snr_db < 5).tolist()
+    [False, True, True]
+    """
+    sensors = inertial(recording.channels) if sensors is None else sensors
     check_sensors(sensors)
     sensors = mend_and_warn(sensors)
     adapt = adaptive_filter(method, memory_s=memory_s, step=step)
-    artefact = estimate_artefacts(recording, [(sensors, [adapt])], max_lag_ms)[0]
-    note = f"Motion artefacts were cancelled by {method.upper()} with {len(sensors)} channels."
-    return replace(recording, signal=recording.signal - artefact, notes=(*recording.notes, note))
+    return estimate_artefacts(recording, [(sensors, [adapt])], max_lag_ms)[0]
 
 
 def adaptive_filter(method: str, *, memory_s: float = 30.0, step: float = 0.3) -> _Filter:

@@ -50,6 +50,11 @@ def correlate_sensors(
         ECG follows the sensor; and `coherence`, the magnitude-squared coherence from 0.5 to 20 Hz
         weighted by the ECG's power. By chance alone, that is about 1 / (seconds of movement).
 
+    References
+    ----------
+    Pyysing (2018). Movement artifacts in electrocardiography. Master's thesis, Aalto
+    University.
+
     Examples
     --------
     >>> from ecglib import phantom

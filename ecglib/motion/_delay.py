@@ -11,6 +11,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import correlate, find_peaks
 
 from ecglib._arrays import parabolic_peak
+from ecglib._brief import brief
 from ecglib._checks import check_number, checked
 from ecglib.errors import EcgError, EcgWarning, unknown
 from ecglib.motion._beat_residual import beat_residual
@@ -45,6 +46,7 @@ _SAME_DELAY_S = 0.2
 
 
 @checked
+@brief
 @dataclass(frozen=True)
 class SensorDelay:
     """How late a sensor is: an event at ECG time ``t`` shows at sensor time ``t + delay_s``.
@@ -61,6 +63,12 @@ class SensorDelay:
     confidence
         From 0 to 1: the share by which the match at this delay exceeds the best at any other. Under
         1/3 it is not clear. NaN for a delay that was given.
+
+    Examples
+    --------
+    >>> late = {"acc_x": Channel(np.arange(1000.0), 100)}
+    >>> len(SensorDelay(0.65, "given").align(late)["acc_x"].signal)
+    935
     """
 
     delay_s: float
@@ -126,6 +134,11 @@ def find_sensor_delay(
     heel_drop_s
         When the heel drop happened on the ECG's clock, for a recorder without an accelerometer.
 
+    Returns
+    -------
+    SensorDelay
+        The delay in seconds, how it was found and how sure it is. Its `align` moves the channels.
+
     Warns
     -----
     EcgWarning
@@ -136,11 +149,18 @@ def find_sensor_delay(
     A delay measured against the artefact is shortened by the time that the skin takes to respond,
     typically tens of milliseconds. Clock drift is not estimated.
 
+    References
+    ----------
+    Pyysing (2018). Movement artifacts in electrocardiography. Master's thesis, Aalto
+    University.
+
     Examples
     --------
-    >>> from ecglib.io import read, read_channels
-    >>> sensors = read_channels("chest.csv")  # doctest: +SKIP
-    >>> aligned = find_sensor_delay(read("walk.edf"), sensors).align(sensors)  # doctest: +SKIP
+    >>> from ecglib.phantom import MovementRecord
+    >>> protocol = [{"at_s": 3, "movement": "heel_drop"}]
+    >>> wearer = MovementRecord("wearer", {"duration": 10, "fs": 250, "protocol": protocol})
+    >>> round(find_sensor_delay(wearer.read(), wearer.sensors(), method="heel_drop").delay_s, 2)
+    0.65
     """
     check_sensors(sensors)
     if method not in METHODS:

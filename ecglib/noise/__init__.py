@@ -15,7 +15,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from ecglib.noise._recorded import recorded_noise
+    from ecglib.noise._recorded import as_noise_recording, recorded_noise
     from ecglib.noise._snr import add_noise, noise_gain, nst_schedule
     from ecglib.noise._synthetic import KIND_WORDS, KINDS, NoiseStream, synthetic_noise
 else:

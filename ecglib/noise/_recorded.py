@@ -48,13 +48,18 @@ def recorded_noise(
     numpy.ndarray
         Samples x channels, each of zero mean.
 
+    References
+    ----------
+    Moody, Muldrow and Mark (1984). A noise stress test for arrhythmia detectors. Computers in
+    Cardiology 11, 381-384.
+
     Examples
     --------
     >>> record = Recording(np.sin(np.arange(3600.0)), 360, ["noise"])
     >>> recorded_noise(record, 20000, 500, channels=2).shape
     (20000, 2)
     """
-    recording, fs = _as_recording(source), check_fs(fs)
+    recording, fs = as_noise_recording(source), check_fs(fs)
     check_number("n_samples", n_samples, 1, whole=True)
     check_number("channels", channels, 1, whole=True)
     check_number("start_s", start_s, 0)
@@ -77,7 +82,8 @@ def recorded_noise(
     return noise - noise.mean(axis=0)
 
 
-def _as_recording(source: Any) -> Recording:
+def as_noise_recording(source: Any) -> Recording:
+    """Read a noise record, given as a path or a dataset's record. A `Recording` passes through."""
     if isinstance(source, str | os.PathLike):
         from ecglib.io import read
 

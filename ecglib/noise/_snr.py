@@ -1,4 +1,4 @@
-"""Scale noise to a signal-to-noise ratio, by either of the two definitions in use."""
+"""Scale noise to a signal-to-noise ratio, by any of three definitions."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from ecglib._arrays import true_runs
 from ecglib._checks import Signed, as_floats, as_leads, check_fs, check_number, checked
 from ecglib.errors import EcgError, unknown
 
-DEFINITIONS = ("rms", "nst")
+DEFINITIONS = ("rms", "pyysing", "nst")
 _NORMAL_SYMBOLS = tuple("NLRBAaJSjen")  # beats conducted from above the ventricles
 _NST_COUNT = 300
 _NST_TRIM = 0.05
@@ -30,12 +30,15 @@ def noise_gain(
     Parameters
     ----------
     signal, noise
-        1-D or samples x leads, both at `fs` Hz. One column of noise serves every lead.
+        1-D or samples x leads. One column of noise serves every lead.
+    fs
+        The sampling rate of both, in Hz.
     snr_db
         10 log10 of signal power over noise power.
     definition
-        ``rms``: each power is the mean square (Pyysing 2018). Unlike the thesis, the mean is taken
-        off first, so that an offset does not count as signal.
+        ``rms``: each power is the variance, so an offset does not count as signal.
+        ``pyysing``: each power is the mean square with the offset included, as in Pyysing's
+        equations 6 and 7. The further a lead lies from zero, the more noise it gets.
         ``nst``: as PhysioNet's ``nst``. Signal power is an eighth of the squared peak-to-peak QRS
         amplitude, over the first 300 normal beats. Noise power is the squared RMS of the first 300
         one-second pieces, each less its mean. Both are means with 5 % trimmed at each end.
@@ -47,11 +50,21 @@ def noise_gain(
     numpy.ndarray
         One gain per lead; 0 for a lead that is flat or missing throughout.
 
+    References
+    ----------
+    Pyysing (2018). Movement artifacts in electrocardiography. Master's thesis, Aalto
+    University.
+
+    Moody, Muldrow and Mark (1984). A noise stress test for arrhythmia detectors. Computers in
+    Cardiology 11, 381-384.
+
     Examples
     --------
     >>> wave = np.sin(np.arange(1000.0))
     >>> noise_gain(wave, wave, 500, 20).round(3)
     array([0.1])
+    >>> noise_gain(wave + 1, wave, 500, 20, definition="pyysing").round(3)
+    array([0.173])
     """
     leads, added, fs = as_leads(signal), as_leads(noise, "noise"), check_fs(fs)
     if beats is not None and not hasattr(beats, "columns"):
@@ -64,18 +77,22 @@ def noise_gain(
             f"The noise has {added.shape[1]} columns and the signal {leads.shape[1]}. "
             "Give one column of noise, or one for each lead."
         )
-    if definition == "rms":
-        size, noise_size = _rms(leads), _rms(added)
-    else:
+    if definition == "nst":
         size, noise_size = _qrs_amplitude(leads, fs, beats) / np.sqrt(8), _piece_rms(added, fs)
+    else:
+        size, noise_size = (_rms(side, offset=definition == "pyysing") for side in (leads, added))
     if not (noise_size > 0).all():
         raise EcgError("The noise is flat, so no gain gives that SNR. Use another noise record.")
     return size / noise_size * 10 ** (-snr_db / 20)
 
 
-def _rms(leads: np.ndarray) -> np.ndarray:
-    known = (lead[np.isfinite(lead)] for lead in leads.T)
-    return np.array([lead.std(dtype=float) if len(lead) else 0.0 for lead in known])
+def _rms(leads: np.ndarray, *, offset: bool) -> np.ndarray:
+    sizes = np.zeros(leads.shape[1])
+    for column, lead in enumerate(leads.T):
+        known = lead[np.isfinite(lead)]
+        if len(known) and np.ptp(known):  # a flat lead has no size, wherever it lies
+            sizes[column] = np.hypot(known.std(dtype=float), offset * known.mean(dtype=float))
+    return sizes
 
 
 def _trimmed_means(values: np.ndarray) -> np.ndarray:
@@ -111,6 +128,21 @@ def _piece_rms(noise: np.ndarray, fs: float) -> np.ndarray:
 def nst_schedule(n_samples: int, fs: float) -> np.ndarray:
     """Return True where ``nst`` adds noise: after five clean minutes, two on and two off in turn.
 
+    Parameters
+    ----------
+    n_samples, fs
+        The signal's length, and its sampling rate in Hz.
+
+    Returns
+    -------
+    numpy.ndarray
+        A flag for each sample.
+
+    References
+    ----------
+    Moody, Muldrow and Mark (1984). A noise stress test for arrhythmia detectors. Computers in
+    Cardiology 11, 381-384.
+
     Examples
     --------
     >>> nst_schedule(12, 1 / 60).astype(int)
@@ -131,11 +163,32 @@ def add_noise(
     beats: Any = None,
     schedule: Any = None,
 ) -> np.ndarray:
-    """Return `signal` with `noise` added at `snr_db`. See `noise_gain` for the parameters.
+    """Add noise to a signal at a stated signal-to-noise ratio.
 
-    `schedule` is None for noise throughout, ``"nst"`` for `nst_schedule`, or a flag per sample.
-    As in ``nst``, the noise starts from the level at which it last stopped and holds that level in
-    between, so that switching it adds no step.
+    Parameters
+    ----------
+    signal, noise
+        1-D or samples x leads. The noise may have any unit, and may be longer.
+    fs
+        The sampling rate of both, in Hz.
+    snr_db
+        10 log10 of signal power over noise power, in each lead.
+    definition, beats
+        How the powers are measured: ``rms``, ``pyysing`` or ``nst``. See `noise_gain`.
+    schedule
+        None for noise throughout, ``"nst"`` for `nst_schedule`, or a flag per sample. As in
+        ``nst``, the noise starts from the level at which it last stopped and holds that level in
+        between, so that switching it adds no step.
+
+    Returns
+    -------
+    numpy.ndarray
+        The noisy signal, in the shape and unit of `signal`. Gaps stay gaps.
+
+    References
+    ----------
+    Moody, Muldrow and Mark (1984). A noise stress test for arrhythmia detectors. Computers in
+    Cardiology 11, 381-384.
 
     Examples
     --------

@@ -49,7 +49,12 @@ class _Shaper:
 class NoiseStream:
     """An endless source of simulated noise, whose samples do not depend on how it is read.
 
-    The parameters are those of `synthetic_noise`.
+    Parameters
+    ----------
+    kind, channels, seed
+        As for `synthetic_noise`.
+    fs, mains_hz
+        The sampling rate and the frequency of hum, in Hz.
 
     Examples
     --------

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from ecglib._checks import checked
+from ecglib._wording import listing, method_name, number
 from ecglib.beats import USABLE
 from ecglib.plots._style import BLACK, BLUE, COLOURS, GREY, MARKERS, VERMILION, new_figure
 from ecglib.stages.motion_artefacts import Mimic, NoiseStress
@@ -24,7 +25,7 @@ _FEWEST_WINDOWS = 5
 @checked
 def score_boxes(stress: NoiseStress) -> Figure:
     """Draw Se and PPV over the compared records, by SNR and detector."""
-    figure, panels = new_figure(2, 1, height_in=4.6, sharex=True)
+    figure, panels = new_figure(2, 1, height_in=4.0, sharex=True)
     table = stress.per_record[stress.per_record["record"].isin(stress.compared)]
     levels, width = [np.inf, *stress.snrs_db], 0.8 / len(stress.detectors)
     for axes, score, label in zip(panels, ("se", "ppv"), ("Sensitivity", "PPV"), strict=True):
@@ -37,7 +38,7 @@ def score_boxes(stress: NoiseStress) -> Figure:
             )
             axes.vlines(x, least, most, color=style["color"], linewidth=0.6)
             axes.bar(x, high - low, 0.8 * width, low, color=style["color"], alpha=0.45)
-            axes.plot(x, median, linestyle="", markersize=3.5, label=detector, **style)
+            axes.plot(x, median, linestyle="", markersize=3.5, label=method_name(detector), **style)
         _shortfall_axis(axes, f"{label} (%)")
     panels[1].set_xticks(range(len(levels)), ["as recorded", *map(_number, stress.snrs_db)])
     panels[1].set_xlabel(_SNR_LABEL)
@@ -86,9 +87,10 @@ def mimic_strips(mimics: Sequence[Mimic]) -> Figure:
         axes.axvspan(*span, color=VERMILION, alpha=0.25, linewidth=0, label="False detection")
         for time_s, symbol in mimic.labels.itertuples(index=False):
             axes.text(time_s, 0.98, symbol, transform=axes.get_xaxis_transform(), va="top")
-        title = f"{mimic.record} at {_number(mimic.snr_db)} dB fooled {', '.join(mimic.fooled)}"
+        fooled = listing(map(method_name, mimic.fooled))
+        title = f"Record {mimic.record} at {_number(mimic.snr_db)} dB. Fooled: {fooled}"
         axes.set_title(textwrap.fill(title, 95), loc="left")
-        axes.set(ylabel="ECG (mV)", xlim=mimic.time_s[[0, -1]])
+        axes.set(ylabel=f"ECG ({mimic.unit})", xlim=mimic.time_s[[0, -1]])
         axes.ticklabel_format(axis="x", useOffset=False)
         axes.margins(y=0.2)
     panels[-1, 0].set_xlabel("Time (s)")
@@ -107,7 +109,7 @@ def quality_curves(stress: NoiseStress) -> Figure:
         errors = windows[f"errors:{detector}"]
         share = (errors > 0).groupby(bins).agg(["mean", "size"]).query(f"size >= {_FEWEST_WINDOWS}")
         middle = (share.index + 0.5) / _QUALITY_BINS
-        chance.plot(middle, 100 * share["mean"], label=detector, **_style(i))
+        chance.plot(middle, 100 * share["mean"], label=method_name(detector), **_style(i))
         if errors.any():
             removed = np.r_[0, errors.cumsum()][cuts] / errors.sum()
             trade.plot(
@@ -127,11 +129,12 @@ def _style(index: int) -> dict[str, Any]:
 
 
 def _number(value: float) -> str:
-    return f"{value:g}".replace("-", "−")
+    return number(value, "g")
 
 
 def _legend(figure: Figure, axes: Any) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper center", ncols=4 if len(labels) > 6 else 3)
 
 
 def _shortfall_axis(axes: Any, label: str) -> None:
@@ -157,7 +160,7 @@ def _against_snr(
     clean_at = levels[-1] + max(np.ptp(levels) * (0.35 if short else 0.2), 1)
     for i, (detector, own) in enumerate(table.groupby("detector", sort=False)):
         noisy = own[np.isfinite(own["snr_db"])]
-        axes.plot(noisy["snr_db"], noisy[column], label=detector, **_style(i))
+        axes.plot(noisy["snr_db"], noisy[column], label=method_name(detector), **_style(i))
         axes.plot(clean_at, own[column].iloc[0], **_style(i))
         if band:
             edges = (noisy[edge] for edge in band)

@@ -1,4 +1,4 @@
-"""Measure what a canceller gained, and what it harmed."""
+"""Measure what the sensors gained, in cancelling and in rating, and what they harmed."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
 from ecglib._arrays import true_runs
-from ecglib.beats import Method, lead_quality, run_detector, score_beats
+from ecglib.beats import Method, lead_quality, run_detector, score_beats, with_artefact
 from ecglib.io import Record
 from ecglib.motion import Sensors, beat_residual, during, high_pass, on_grid
 from ecglib.recording import Recording
@@ -38,6 +38,13 @@ def _spans(movements: pd.DataFrame) -> np.ndarray:
     return movements[["start_s", "stop_s"]].to_numpy()
 
 
+def _each_movement(movements: pd.DataFrame, count: int, fs: float) -> dict[str, np.ndarray]:
+    return {
+        str(movement): during(_spans(repeats), count, fs)
+        for movement, repeats in movements.groupby("movement", sort=False)
+    }
+
+
 def noise_powers(
     ecg: Recording,
     clean: Recording | None,
@@ -53,10 +60,7 @@ def noise_powers(
     residual = beat_residual(ecg.signal, fs, fs)
     heart = high_pass(clean.signal, fs) if clean else np.full_like(residual.heart, np.nan)
     noise = high_pass(ecg.signal, fs) - heart
-    moving = {
-        str(movement): during(_spans(repeats), count, fs)
-        for movement, repeats in movements.groupby("movement", sort=False)
-    }
+    moving = _each_movement(movements, count, fs)
 
     def energy(signal: np.ndarray, flags: np.ndarray) -> np.ndarray:
         return (signal[flags] ** 2).sum(axis=0)
@@ -102,28 +106,74 @@ def detection(
     artefacts: dict[str, np.ndarray],
     detectors: list[Method],
     movements: pd.DataFrame,
-) -> pd.DataFrame:
-    """Run each detector on each lead during movement. Without labels the scores are NaN."""
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Run each detector on each lead, before and after each canceller.
+
+    Return the counts over all movement, the counts by movement, and the windows of the ECG as
+    recorded with their quality and errors. Without labels, only beats found are counted.
+    """
     fs, labels = ecg.fs, record.beats()
     moving = during(_spans(movements), len(ecg.signal), fs)
-    unscored = np.vstack([true_runs(~moving), np.reshape(record.unscored(), (-1, 2))])
-    rows = []
+    each = _each_movement(movements, len(ecg.signal), fs)
+    unlabelled = np.reshape(record.unscored(), (-1, 2))
+
+    def counts(beats: np.ndarray, flags: np.ndarray) -> dict[str, float]:
+        if labels is None:
+            return dict.fromkeys(("tp", "fp", "fn"), np.nan)
+        score = score_beats(labels, beats, fs, unscored=np.vstack([true_runs(~flags), unlabelled]))
+        return {"tp": score.tp, "fp": score.fp, "fn": score.fn}
+
+    totals, parts, rated = [], [], []
     for canceller, artefact in {BEFORE: 0.0, **artefacts}.items():
         for lead, signal in zip(ecg.leads, (ecg.signal - artefact).T, strict=True):
-            windows = lead_quality(signal, fs, window_s=_QUALITY_WINDOW_S)
-            overlap = np.add.reduceat(moving, np.rint(windows["start_s"] * fs).to_numpy(int))
-            quality = np.average(windows["quality"], weights=overlap)
+            windows = lead_quality(signal, fs, window_s=_QUALITY_WINDOW_S).assign(lead=lead)
+            starts = np.rint(windows["start_s"] * fs).to_numpy(int)
+            quality = np.average(windows["quality"], weights=np.add.reduceat(moving, starts))
             for detector in detectors:
                 beats = run_detector(detector, signal[:, None], fs)
-                counts = dict.fromkeys(("tp", "fp", "fn"), np.nan)
-                if labels is not None:
-                    score = score_beats(labels, beats, fs, unscored=unscored)
-                    counts = {"tp": score.tp, "fp": score.fp, "fn": score.fn}
-                rows.append(
-                    {"detector": detector.label, "canceller": canceller, "lead": lead}
-                    | {"found": moving[beats].sum(), "quality": quality, **counts}
-                )
-    return pd.DataFrame(rows)
+                key = {"detector": detector.label, "canceller": canceller, "lead": lead}
+                found = {"found": moving[beats].sum(), "quality": quality}
+                totals.append(key | found | counts(beats, moving))
+                parts += [key | {"movement": m} | counts(beats, on) for m, on in each.items()]
+                if canceller == BEFORE and labels is not None:
+                    score = score_beats(labels, beats, fs, unscored=unlabelled)
+                    wrong = np.sort(np.r_[score.missed, score.false])
+                    errors = np.diff(np.searchsorted(wrong, np.r_[starts, len(signal)]))
+                    windows[f"errors:{detector.label}"] = errors
+            if canceller == BEFORE:
+                rated.append(windows)
+    return pd.DataFrame(totals), pd.DataFrame(parts), pd.concat(rated, ignore_index=True)
+
+
+def rate_with_sensors(
+    windows: pd.DataFrame,
+    ecg: Recording,
+    artefact: np.ndarray,
+    control: np.ndarray,
+    truth: tuple[Recording, np.ndarray] | None,
+) -> pd.DataFrame:
+    """Add to the windows of `detection` their quality with the sensors, and with unrelated ones.
+
+    `truth` is the clean ECG and the artefact that the moving sensors predict in it. It gives each
+    window's `true_snr_db`, and the `clean_quality` of that ECG alone and `clean_with_sensors`.
+    """
+    tables, fs = [], ecg.fs
+    for column, (_, own) in enumerate(windows.groupby("lead", sort=False)):
+        lead = ecg.signal[:, column]
+        more = {
+            "with_sensors": with_artefact(own, lead, artefact[:, column], fs)["quality"],
+            "with_unrelated": with_artefact(own, lead, control[:, column], fs)["quality"],
+        }
+        if truth:
+            clean, needless = truth[0].signal[:, column], truth[1][:, column]
+            alone = lead_quality(clean, fs, window_s=_QUALITY_WINDOW_S)
+            more |= {
+                "true_snr_db": with_artefact(own, lead, lead - clean, fs)["sensed_snr_db"],
+                "clean_quality": alone["quality"],
+                "clean_with_sensors": with_artefact(alone, clean, needless, fs)["quality"],
+            }
+        tables.append(own.assign(**{name: values.to_numpy() for name, values in more.items()}))
+    return pd.concat(tables, ignore_index=True)
 
 
 def worst_strip(

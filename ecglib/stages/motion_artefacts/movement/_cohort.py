@@ -6,25 +6,35 @@ import numpy as np
 import pandas as pd
 
 from ecglib._arrays import ratio
+from ecglib._brief import brief
 from ecglib._checks import checked
-from ecglib.beats import rates
+from ecglib.beats import HEAVY_ARTEFACT_DB, USABLE, rates
 from ecglib.errors import EcgError
-from ecglib.stages.motion_artefacts.movement._cancellation_scores import Strip
+from ecglib.stages.motion_artefacts.movement._cancellation_scores import BEFORE, Strip
 from ecglib.stages.motion_artefacts.movement._per_record import ALL, SITE, UNRELATED, MovementResult
+from ecglib.stages.motion_artefacts.noise_stress._cohort import roc_area
 
 _ENERGIES = ["heart", "before", "after", "true_heart", "true_before", "true_after"]
 _STRENGTHS = ["r", "lagged_r", "coherence"]
 
 
 @checked
+@brief
 class MovementStudy:
     """The results of `analyse_movement` for one or more recordings, as tables.
 
     Decibels are worked out for each recording, movement and lead, and then averaged, so that
     recordings in different units can stand together.
 
+    Parameters
+    ----------
+    results
+        One `MovementResult` per recording, or a mapping to them.
+
     Attributes
     ----------
+    records
+        The names of the recordings.
     simulated
         Whether any recording is simulated.
     has_truth
@@ -35,13 +45,20 @@ class MovementStudy:
         self._results = list(results.values() if isinstance(results, Mapping) else results)
         if not self._results:
             raise EcgError("There are no results to sum up. Run analyse_movement first.")
+        self.records = [result.record for result in self._results]
         self.simulated = any(result.simulated for result in self._results)
         self.has_truth = all(one.powers["true_before"].notna().all() for one in self._results)
 
+    def _title(self) -> str:
+        return "SNR gained by cancelling (dB)"
+
+    def _rows(self) -> list[tuple[object, ...]]:
+        gains = self.gains().groupby("movement", sort=False)["gain_db"]
+        return [("", "NLMS", "RLS"), *((name, *values) for name, values in gains)]
+
     def _gather(self, name: str) -> pd.DataFrame:
         tables = [getattr(result, name) for result in self._results]
-        names = [result.record for result in self._results]
-        table = pd.concat(tables, keys=names, names=["record", None])
+        table = pd.concat(tables, keys=self.records, names=["record", None])
         return table.reset_index("record").reset_index(drop=True)
 
     def delays(self) -> pd.DataFrame:
@@ -57,7 +74,7 @@ class MovementStudy:
         return self._gather("correlations")
 
     def correlation_table(self) -> pd.DataFrame:
-        """Lay out Pearson's r of the first recording as the thesis's table 5 does.
+        """Lay out Pearson's r of the first recording as Pyysing's table 5 does.
 
         There is a row per channel and a column per movement. Each cell lists the first three leads.
         """
@@ -130,6 +147,59 @@ class MovementStudy:
             **rates(table["tp"], table["fp"], table["fn"]), quality=groups["quality"].mean()
         )
         return table.loc[rows["detector"].unique()].reset_index()
+
+    def errors(self) -> pd.DataFrame:
+        """Return the `beats`, missed (`fn`) and false (`fp`), as Pyysing's table 8 does.
+
+        There is a row per detector, canceller, movement and lead, summed over the labelled
+        recordings. It is empty if there are none.
+        """
+        keys, counts = ["detector", "canceller", "movement", "lead"], ["tp", "fp", "fn"]
+        sums = self._gather("errors").dropna(subset=counts).groupby(keys, sort=False)[counts].sum()
+        return sums.assign(beats=sums["tp"] + sums["fn"]).astype(int).reset_index()
+
+    def errors_by_record(self, detector: str) -> pd.Series:
+        """Return a detector's missed and false beats during movement, by labelled recording."""
+        rows = self._gather("detection").dropna(subset="tp")
+        rows = rows[(rows["detector"] == detector) & (rows["canceller"] == BEFORE)]
+        return (rows["fp"] + rows["fn"]).groupby(rows["record"]).sum()
+
+    def rating(self) -> pd.DataFrame:
+        """Count the 5 s windows that the quality index rates poor, with and without the sensors.
+
+        There is a row per `kind` of window that is known: ``all``; ``heavy`` and ``light``, whose
+        true SNR is under and from 5 dB; and ``clean``, the ECG without artefact while the sensors
+        move. The counts are `windows`, and the poor ones `alone`, `with_sensors` and
+        `with_unrelated` sensors. The sensors of ``clean`` are unrelated already.
+        """
+        windows = self._gather("windows")
+        columns = ["quality", "with_sensors", "with_unrelated"]
+        kinds = {"all": windows[columns]}
+        if self.has_truth:
+            heavy = windows["true_snr_db"] < HEAVY_ARTEFACT_DB
+            kinds |= {"heavy": kinds["all"][heavy], "light": kinds["all"][~heavy]}
+            kinds["clean"] = windows[["clean_quality", "clean_with_sensors", "clean_with_sensors"]]
+        return pd.DataFrame(
+            [(kind, len(own), *(own < USABLE).sum()) for kind, own in kinds.items()],
+            columns=["kind", "windows", "alone", *columns[1:]],
+        )
+
+    def error_prediction(self) -> pd.DataFrame:
+        """Return the area under the ROC curve with which quality tells a window with an error.
+
+        There is a row per detector, with the area of the index `alone` and `with_sensors`.
+        """
+        windows, rows = self._gather("windows"), []
+        for column in (name for name in windows if name.startswith("errors:")):
+            own = windows.dropna(subset=column)
+            wrong = own[column].to_numpy() > 0
+            areas = [
+                roc_area(own[index].to_numpy(), wrong) for index in ("quality", "with_sensors")
+            ]
+            rows.append((column.removeprefix("errors:"), wrong.sum(), *areas))
+        return pd.DataFrame(
+            rows, columns=["detector", "windows_with_errors", "alone", "with_sensors"]
+        )
 
     def distortion(self) -> pd.DataFrame:
         """Return the RMS change of clean ECG in percent: the mean and the worst of the leads.

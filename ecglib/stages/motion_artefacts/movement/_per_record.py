@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecglib._brief import brief
 from ecglib._checks import checked
-from ecglib.beats import OURS, MethodLike, resolve_all, resolve_detector
+from ecglib.beats import OURS, MethodLike, check_ecg, is_live, resolve_all, resolve_detector
 from ecglib.errors import EcgError, EcgWarning
 from ecglib.io import Record
 from ecglib.motion import (
@@ -38,15 +39,18 @@ from ecglib.stages.motion_artefacts.movement._cancellation_scores import (
     detection,
     distortion,
     noise_powers,
+    rate_with_sensors,
     worst_strip,
 )
 from ecglib.stages.motion_artefacts.movement._sessions import Clock, SensorRecord
 
 ALL, UNRELATED, SITE = "all", "unrelated", "site"  # which sensors a canceller was given
-_SITE_CANCELLER = "nlms"
+_SITE_CANCELLER, _RATING_CANCELLER = "nlms", "rls"
+_EXCERPT_S, _SHORTEST_EXCERPT_S = 45.0, 20.0
 
 
 @checked
+@brief
 @dataclass(frozen=True, eq=False)
 class MovementResult:
     """The tables of one recording. `MovementStudy` sums them up.
@@ -69,6 +73,10 @@ class MovementResult:
         The energy of clean ECG, and of the change that cancelling made to it.
     strip
         The few seconds with the largest artefact.
+    errors
+        `tp`, `fp` and `fn` by canceller, detector, lead and movement.
+    windows
+        A row per lead and 5 s window: its quality with and without sensors, and its errors.
     """
 
     record: str
@@ -80,6 +88,8 @@ class MovementResult:
     detection: pd.DataFrame
     distortion: pd.DataFrame
     strip: Strip
+    errors: pd.DataFrame = field(default_factory=pd.DataFrame)
+    windows: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +134,11 @@ def analyse_movement(
     max_lag_ms, memory_s, step
         As for `cancel_artefacts`.
 
+    Returns
+    -------
+    MovementResult
+        The recording's tables, which `MovementStudy` sums up.
+
     Examples
     --------
     >>> (record,) = session_records([{"ecg": "walk.edf", "sensors": "hip.csv"}])  # doctest: +SKIP
@@ -162,12 +177,15 @@ def analyse_movement(
         sensors, len(ecg.signal), ecg.fs
     )
     changes = [distortion(ecg, found, resting, "rest")]
+    truth = None
     if clean:
-        needless = estimate_artefacts(clean, [(sensors, both)], max_lag_ms)
+        estimates = estimate_artefacts(clean, [(sensors, both)], max_lag_ms)
+        needless = dict(zip(filters, estimates, strict=True))
         everywhere = np.ones(len(clean.signal), dtype=bool)
-        changes.append(
-            distortion(clean, dict(zip(filters, needless, strict=True)), everywhere, UNRELATED)
-        )
+        changes.append(distortion(clean, needless, everywhere, UNRELATED))
+        truth = clean, needless[_RATING_CANCELLER]
+    totals, errors, windows = detection(record, ecg, found, methods, movements)
+    control = artefacts[UNRELATED, "", _RATING_CANCELLER]
     correlations = correlate_sensors(ecg, sensors, movements=movements, max_lag_ms=max_lag_ms)
     return MovementResult(
         record=record.name,
@@ -176,10 +194,33 @@ def analyse_movement(
         movements=movements,
         correlations=correlations,
         powers=noise_powers(ecg, clean, artefacts, movements),
-        detection=detection(record, ecg, found, methods, movements),
+        detection=totals,
         distortion=pd.concat(changes, ignore_index=True),
         strip=worst_strip(record.name, ecg, clean, found, sensors, correlations, movements),
+        errors=errors,
+        windows=rate_with_sensors(windows, ecg, found[_RATING_CANCELLER], control, truth),
     )
+
+
+def sensor_excerpt(record: Record) -> tuple[Recording, dict[str, Channel]]:
+    """Return the first 45 s of a record's first lead, and of its first set of sensors.
+
+    The sensors are on their own clock. An excerpt too short or empty to learn from is refused.
+    """
+    session = _load(record)
+    ecg = session.recording.crop(0, _EXCERPT_S)
+    ecg = replace(ecg.select(ecg.leads[:1]), channels=mend(inertial(ecg.channels))[0])
+    channels = session.clocks[0].channels if session.clocks else ecg.channels
+    sensors = {
+        name: replace(one, signal=one.signal[: round(_EXCERPT_S * one.fs)])
+        for name, one in channels.items()
+    }
+    check_ecg(ecg.signal, ecg.fs)
+    check_sensors(sensors)
+    seconds = [np.isfinite(one.signal).sum() / one.fs for one in sensors.values()]
+    if min(ecg.duration_s, *seconds) < _SHORTEST_EXCERPT_S or not is_live(ecg.signal[:, 0]):
+        raise EcgError(f"{record.name} does not start with {_SHORTEST_EXCERPT_S:g} s of signal.")
+    return ecg, mend(sensors)[0]
 
 
 def _load(record: Record) -> _Session:

@@ -8,18 +8,30 @@ import numpy as np
 import pandas as pd
 
 from ecglib._arrays import ratio
+from ecglib._brief import brief
 from ecglib._checks import checked
 from ecglib.beats import BEAT_CLASSES, CLASSES, INDICES, OURS, USABLE, held_out, moments, rates
 from ecglib.errors import EcgError, unknown
 from ecglib.stages.motion_artefacts.noise_stress._false_beats import Mimic
-from ecglib.stages.motion_artefacts.noise_stress._per_record import CLEAN, StressResult
+from ecglib.stages.motion_artefacts.noise_stress._per_record import (
+    CLEAN,
+    StressResult,
+    nearest_level,
+)
 from ecglib.stages.motion_artefacts.noise_stress._pyysing_findings import (
-    THESIS_SNR_DB,
     TYPES,
     check_findings,
     tally,
 )
-from ecglib.stats import interval_columns, resample_scores, resample_sums, score_intervals
+from ecglib.stats import (
+    Check,
+    decide,
+    f1_difference,
+    interval_columns,
+    resample_scores,
+    resample_sums,
+    score_intervals,
+)
 
 _COUNTS = ["tp", "fp", "fn"]
 _LEAST_SHORTFALL = 0.01  # percentage points of F1
@@ -28,6 +40,7 @@ _BOOTSTRAP_BINS = 100
 
 
 @checked
+@brief
 class NoiseStress:
     """The results of `stress_record` for a dataset, as tables. Rates are in percent.
 
@@ -41,6 +54,8 @@ class NoiseStress:
         One `StressResult` per record, or a mapping to them.
     seed
         Fixes the bootstrap.
+    every_record
+        Compare the detectors on the training records too.
 
     Attributes
     ----------
@@ -50,12 +65,20 @@ class NoiseStress:
         The names of the records on which detectors are compared.
     held_out
         Whether nothing was fitted on those records.
-    noise_seen
-        Whether the networks were trained on this channel of this noise record.
+    records
+        The names of all records.
+    noise_seen, noise_related
+        Whether the networks were trained on this channel of this noise record, and on any of it.
+    reference_db
+        The tested SNR nearest to 5 dB, at which single figures are quoted.
     """
 
     def __init__(
-        self, results: Iterable[StressResult] | Mapping[str, StressResult], *, seed: int = 0
+        self,
+        results: Iterable[StressResult] | Mapping[str, StressResult],
+        *,
+        seed: int = 0,
+        every_record: bool = False,
     ) -> None:
         self._results = list(results.values() if isinstance(results, Mapping) else results)
         if not self._results:
@@ -66,8 +89,33 @@ class NoiseStress:
         self.snrs_db: list[float] = counts["snr_db"].unique().tolist()[1:]
         unseen = [result.record for result in held_out(self._results)]
         self.noise_seen = any(result.noise_seen for result in self._results)
-        self.held_out = bool(unseen)
-        self.compared = unseen or [result.record for result in self._results]
+        self.noise_related = any(result.noise_related for result in self._results)
+        self.records = [result.record for result in self._results]
+        self.compared = self.records if every_record or not unseen else unseen
+        self.held_out = self.compared == unseen
+        self.reference_db = nearest_level(self.snrs_db)
+
+    def _title(self) -> str:
+        return f"F1 (%) in noise, on {len(self.compared)} of {len(self.records)} records"
+
+    def _rows(self) -> list[tuple[object, ...]]:
+        f1 = self.scores().groupby("detector", sort=False)["f1"]
+        heading = ("", "as recorded", *(f"{level:g} dB" for level in self.snrs_db))
+        return [heading, *((name, *values) for name, values in f1)]
+
+    def on_every_record(self) -> "NoiseStress":
+        """Return the same results with no record left out."""
+        return NoiseStress(self._results, seed=self._seed, every_record=True)
+
+    def trial(self, name: Literal["as_pyysing", "in_unseen_noise"]) -> "NoiseStress | None":
+        """Return one of the further trials of `stress_record`, or None if it did not run."""
+        results = [found for result in self._results if (found := getattr(result, name))]
+        return NoiseStress(results, seed=self._seed) if results else None
+
+    @property
+    def offset_db(self) -> float:
+        """How much stronger the noise is by Pyysing's definition than by ``rms``: the median."""
+        return _median(pd.Series([result.offset_db for result in self._results]))
 
     def _gather(self, name: str) -> pd.DataFrame:
         tables = [
@@ -94,6 +142,10 @@ class NoiseStress:
 
     def scores(self) -> pd.DataFrame:
         """Return pooled Se, PPV and F1 with intervals, and medians, by detector and SNR."""
+        return self._scores.copy()
+
+    @cached_property
+    def _scores(self) -> pd.DataFrame:
         rows = []
         for (detector, snr_db), group in _by_level(self._compared(self.per_record)):
             totals = group[_COUNTS].sum()
@@ -106,6 +158,22 @@ class NoiseStress:
             rows.append(row | {"failures": int((group["failure"] != "").sum())})
         return pd.DataFrame(rows).astype({"detector": str})
 
+    def judged(self, f1_limit: float) -> pd.DataFrame:
+        """Return `scores` with a `verdict` on whether F1 reaches a limit, from its interval."""
+        ends = self._scores[["f1", "f1_low", "f1_high"]].to_numpy()
+        verdicts = [decide([Check(f1, low, high, least=f1_limit)]) for f1, low, high in ends]
+        return self._scores.assign(verdict=verdicts)
+
+    def counts(self, detector: str) -> pd.DataFrame:
+        """Return a detector's row for each compared record at `reference_db`."""
+        table = self._compared(self.per_record)
+        return table[(table["detector"] == detector) & (table["snr_db"] == self.reference_db)]
+
+    def difference_p(self, detector: str, other: str) -> float:
+        """Return the paired p-value of two detectors' difference in F1 at `reference_db`."""
+        sums = (self.counts(name).groupby("subject")[_COUNTS].sum() for name in (detector, other))
+        return f1_difference(*(table.to_numpy() for table in sums))[2]
+
     def _draws(self, group: pd.DataFrame) -> dict[str, np.ndarray]:
         return resample_scores(rates, group[_COUNTS], group["subject"], seed=self._seed)
 
@@ -115,14 +183,18 @@ class NoiseStress:
         `limit_snr_db` is interpolated between the two tested SNRs on either side. It is NaN when
         the crossing lies outside them, and `limit` then says on which side. `crashes` counts
         the runs, one for each record and SNR, in which the detector raised an error.
+
+        That crossing is an estimate. What the intervals prove is in `passes_at_db` and
+        `fails_at_db`, which list the SNRs at which the limit is met and missed.
         """
-        rows, table = [], self._compared(self.per_record)
+        rows, table, judged = [], self._compared(self.per_record), self.judged(f1_limit)
         for detector, own in table.groupby("detector", observed=True):
             levels = [group for _, group in _by_level(own)]
             f1 = np.array([rates(*group[_COUNTS].sum())["f1"] for group in levels])
             bounds = interval_columns(
                 "f1_mean", np.mean([self._draws(group)["f1"] for group in levels[1:]], 0)
             )
+            verdicts = judged[judged["detector"] == detector].set_index("snr_db")["verdict"]
             snr_db, words = _crossing([CLEAN, *self.snrs_db], f1, f1_limit)
             rows.append(
                 {"detector": detector, "records": len(levels[0])}
@@ -130,12 +202,16 @@ class NoiseStress:
                 | bounds
                 | {"limit_snr_db": snr_db, "limit": words}
                 | {"crashes": int((own["failure"] != "").sum())}
+                | {
+                    column: ", ".join(f"{level:g}" for level in verdicts.index[verdicts == word])
+                    for column, word in (("passes_at_db", "pass"), ("fails_at_db", "fail"))
+                }
             )
         ranked = pd.DataFrame(rows).sort_values("f1_mean", ascending=False, kind="stable")
         return ranked.reset_index(drop=True)
 
     def misses(self, by: Literal["class", "type"] = "class") -> pd.DataFrame:
-        """Return the missed beats by detector and SNR, as the thesis's table 3 or 4.
+        """Return the missed beats by detector and SNR, as Pyysing's table 3 or 4.
 
         Each class (N, S, V, F, Q) or type (N, V, A, R, L, P) has the columns `<name>_beats`,
         `<name>_missed` and `<name>`, the percentage missed. The default detector is scored on
@@ -184,6 +260,11 @@ class NoiseStress:
         share = 100 * ratio(totals["measured"], totals["beats"])
         return totals[["snr_db", "beats"]].assign(measured_percent=share, mean_ms=mean, sd_ms=sd)
 
+    @property
+    def measured(self) -> bool:
+        """Whether quality and QT were measured on any compared record."""
+        return any(len(one.windows) for one in self._results if one.record in self.compared)
+
     def windows(self) -> pd.DataFrame:
         """Return the quality indices and detection errors of every compared 10 s window."""
         return self._compared(self._gather("windows"))
@@ -221,9 +302,8 @@ class NoiseStress:
         whether V was the most missed beat type. Columns that start with `thesis_` hold the
         published figures for the detector's counterpart, if it has one.
         """
-        snr_db = min(self.snrs_db, key=lambda level: abs(level - THESIS_SNR_DB))
         counts = self._compared(self.per_record, own_only=True)
-        return check_findings(counts, self._misses, snr_db, self._seed)
+        return check_findings(counts, self._misses, self.reference_db, self._seed)
 
     def verdicts(self) -> dict[str, str]:
         """Say for how many detectors the findings `precision` and `ventricular` hold."""

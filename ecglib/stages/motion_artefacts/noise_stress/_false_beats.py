@@ -23,6 +23,7 @@ class Mimic:
     clean: np.ndarray
     noisy: np.ndarray
     labels: pd.DataFrame  # time_s and symbol of the true beats
+    unit: str = "mV"
 
 
 def find_mimic(
@@ -33,6 +34,7 @@ def find_mimic(
     snr_db: float,
     labels: pd.DataFrame,
     false: dict[str, np.ndarray],
+    unit: str = "mV",
 ) -> Mimic | None:
     """Find the false detection that most detectors share and that the added noise explains."""
     half, qrs = round(_HALF_STRIP_S * fs), round(_HALF_QRS_S * fs)
@@ -59,6 +61,7 @@ def find_mimic(
         clean=clean[strip],
         noisy=noisy[strip],
         labels=pd.DataFrame({"time_s": shown["sample"] / fs, "symbol": shown["symbol"]}),
+        unit=unit,
     )
 
 

@@ -3,13 +3,14 @@
 import math
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ecglib._arrays import touches, true_runs
+from ecglib._brief import brief
 from ecglib._checks import Signed, checked
 from ecglib.beats import (
     BEAT_CLASSES,
@@ -20,6 +21,7 @@ from ecglib.beats import (
     best_lead,
     check_ecg,
     lead_quality,
+    network_beats,
     resolve_all,
     resolve_detector,
     run_detector,
@@ -29,7 +31,15 @@ from ecglib.beats import (
 )
 from ecglib.errors import EcgError, unknown
 from ecglib.io import Record
-from ecglib.noise import KINDS, add_noise, nst_schedule, recorded_noise, synthetic_noise
+from ecglib.noise import (
+    KINDS,
+    add_noise,
+    as_noise_recording,
+    noise_gain,
+    nst_schedule,
+    recorded_noise,
+    synthetic_noise,
+)
 from ecglib.recording import Recording
 from ecglib.stages.motion_artefacts.noise_stress._false_beats import Mimic, find_mimic
 from ecglib.stages.motion_artefacts.noise_stress._measurement_errors import (
@@ -40,12 +50,15 @@ from ecglib.stages.motion_artefacts.noise_stress._measurement_errors import (
 
 CLEAN = math.inf  # the SNR of a record to which nothing was added
 SYNTHETIC = {f"synthetic_{kind}": kind for kind in KINDS}
+THESIS_SNR_DB = 5.0  # Pyysing's highest level of noise
 
+_NSTDB_NOISES, _NSTDB_SHAPE = ("bw", "em", "ma"), (650_000, 2)
 _QT_EXCERPT_S = 60.0
 _MOST_LEADS_COMPARED = 3
 
 
 @checked
+@brief
 @dataclass(frozen=True, eq=False)
 class StressResult:
     """What noise did to one record. In every table `snr_db` is infinite for the record as it is.
@@ -71,6 +84,12 @@ class StressResult:
         the quality index picks, at the middle SNR. Empty for a record of one lead.
     mimic
         The artefact that most detectors took for a beat, if there is one.
+    noise_related
+        Whether the noise is a record of nstdb, one channel of which the networks were trained on.
+    as_pyysing, in_unseen_noise
+        The two further trials of `stress_record`, if they ran. Each has `counts` and `misses`.
+    offset_db
+        How much stronger the noise is by Pyysing's definition than by ``rms``.
     """
 
     record: str
@@ -79,10 +98,14 @@ class StressResult:
     noise_seen: bool
     counts: pd.DataFrame
     misses: pd.DataFrame
-    qt: pd.DataFrame
-    windows: pd.DataFrame
-    lead_choice: pd.DataFrame
-    mimic: Mimic | None
+    qt: pd.DataFrame = field(default_factory=pd.DataFrame)
+    windows: pd.DataFrame = field(default_factory=pd.DataFrame)
+    lead_choice: pd.DataFrame = field(default_factory=pd.DataFrame)
+    mimic: Mimic | None = None
+    noise_related: bool = False
+    as_pyysing: "StressResult | None" = None
+    in_unseen_noise: "StressResult | None" = None
+    offset_db: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +115,42 @@ class _Run:
     beats: np.ndarray
     score: BeatScore
     failure: str
+    confidence: np.ndarray | None  # the default detector's, which the quality index needs too
+
+
+@dataclass(frozen=True, eq=False)
+class _Scorer:
+    """The detectors, and the labels that they are held against."""
+
+    methods: Sequence[Method]
+    labels: pd.DataFrame
+    fs: float
+    unscored: np.ndarray
+
+    def run(self, signal: np.ndarray) -> dict[str, _Run]:
+        return {method.label: self._run(method, signal[:, None]) for method in self.methods}
+
+    def _run(self, method: Method, lead: np.ndarray) -> _Run:
+        beats, failure, confidence = np.empty(0, dtype=np.int64), "", None
+        try:
+            if method.label == OURS and method.built_in:
+                beats, confidence = network_beats(lead, self.fs)
+            else:
+                beats = run_detector(method, lead, self.fs)
+        except EcgError as error:
+            failure = str(error)
+        return _Run(beats, self.score(beats), failure, confidence)
+
+    def score(self, beats: np.ndarray) -> BeatScore:
+        return score_beats(self.labels["sample"], beats, self.fs, unscored=self.unscored)
+
+    def tables(self, runs: dict[float, dict[str, _Run]]) -> dict[str, Any]:
+        """Return `counts` and `misses` of the runs at each SNR."""
+        labels, unscored = self.labels, self.unscored
+        return {
+            "counts": _stack({k: _counts(v, labels, self.fs, unscored) for k, v in runs.items()}),
+            "misses": _stack({k: _misses(v, labels, unscored) for k, v in runs.items()}),
+        }
 
 
 @checked
@@ -107,6 +166,8 @@ def stress_record(
     noise_channel: int = 0,
     duration_s: float | None = None,
     seed: int = 0,
+    further_trials: bool = False,
+    only_score_seen: bool = False,
 ) -> StressResult:
     """Add noise to a labelled record at each SNR, and score each detector.
 
@@ -123,7 +184,7 @@ def stress_record(
         As `method` of `detect_beats`. All get the same single lead. One that raises an error
         counts as finding no beat.
     definition
-        ``rms`` (Pyysing 2018) or ``nst`` (PhysioNet); see `ecglib.noise.noise_gain`.
+        ``rms``, ``pyysing`` or ``nst``; see `ecglib.noise.noise_gain`.
     schedule
         None for noise throughout. With ``"nst"``, five clean minutes are followed by two noisy and
         two clean in turn, and only the noisy ones are scored.
@@ -135,10 +196,22 @@ def stress_record(
         Use only this much from the start of the record.
     seed
         With the record's name, fixes synthetic noise.
+    further_trials
+        Also run Pyysing's test: the noise throughout, at 5 dB by that thesis's definition. And if
+        the default detector meets noise of nstdb, repeat the SNR nearest 5 dB with simulated noise
+        of the same kind, which its training never used.
+    only_score_seen
+        On a record that the networks were trained on, leave out what only unseen records are used
+        for: quality, the choice of lead, QT and the simulated noise.
+
+    Returns
+    -------
+    StressResult
+        The record's tables, which `NoiseStress` sums up.
 
     Notes
     -----
-    Unlike the thesis, which used ``bxb``, scoring starts with the first beat and not at 5:00.
+    Unlike Pyysing (2018), who used ``bxb``, scoring starts with the first beat and not at 5:00.
 
     Examples
     --------
@@ -150,57 +223,68 @@ def stress_record(
     levels = _check_levels(snrs_db)
     methods = resolve_all(detectors, resolve_detector)
     recording, labels = _load(record, lead, duration_s)
-    fs, length = recording.fs, len(recording.signal)
-    unscored = np.reshape(record.unscored(), (-1, 2))
+    fs, length, clean = recording.fs, len(recording.signal), recording.signal[:, 0]
+    scorer = throughout = _Scorer(methods, labels, fs, np.reshape(record.unscored(), (-1, 2)))
     if schedule == "nst":
-        unscored = np.vstack([unscored, true_runs(~nst_schedule(length, fs))])
-    added = _noise(noise, recording, noise_channel, zlib.crc32(record.name.encode()) + seed)
+        quiet = true_runs(~nst_schedule(length, fs))
+        scorer = replace(scorer, unscored=np.vstack([scorer.unscored, quiet]))
+    seed += zlib.crc32(record.name.encode())
+    added, nstdb_name = _noise(noise, recording, noise_channel, seed)
 
-    def noisy(column: int, snr_db: float) -> np.ndarray:
-        signal = recording.signal[:, column]
-        if snr_db == CLEAN:
-            return signal
+    def noisy(snr_db: float, column: int = 0, source: np.ndarray = added) -> np.ndarray:
         options: dict[str, Any] = {"definition": definition, "beats": labels, "schedule": schedule}
-        return add_noise(signal, added[:, column], fs, snr_db, **options)
+        return add_noise(recording.signal[:, column], source[:, column], fs, snr_db, **options)
 
-    def run_all(signal: np.ndarray) -> dict[str, _Run]:
-        return {method.label: _run(method, signal, fs, labels, unscored) for method in methods}
-
-    middle = levels[len(levels) // 2]
-    signals = {level: noisy(0, level) for level in (CLEAN, *levels)}
-    runs = {level: run_all(signal) for level, signal in signals.items()}
-    quality = {
-        level: lead_quality(signal, fs, beats=run.beats if (run := runs[level].get(OURS)) else None)
-        for level, signal in signals.items()
-    }
-
-    choice = pd.DataFrame()
-    if len(recording.leads) > 1:
-        others = [lead_quality(noisy(i, middle), fs) for i in range(1, len(recording.leads))]
-        rated = pd.concat([quality[middle], *others], keys=recording.leads, names=["lead", None])
-        best = recording.leads.index(best_lead(rated.reset_index("lead")))
-        on_best = run_all(noisy(best, middle)) if best else runs[middle]
-        choice = _lead_choice(runs[middle], on_best).assign(
-            snr_db=middle, lead=recording.leads[best], switched=best > 0
-        )
-
-    start = int(np.argmax(nst_schedule(length, fs))) if schedule else 0
-    excerpt = slice(start, start + round(_QT_EXCERPT_S * fs))
-    qt = {level: qt_intervals(signal[excerpt], fs) for level, signal in signals.items()}
-    false = {name: run.score.false for name, run in runs[middle].items()}
-    return StressResult(
-        record=record.name,
-        subject=record.subject,
-        seen=trained_on(record),
-        noise_seen=getattr(noise, "database", "") == "nstdb"
-        and seen_noise(noise.name, noise_channel),
-        counts=_stack({k: _counts(v, labels, fs, unscored) for k, v in runs.items()}),
-        misses=_stack({k: _misses(v, labels, unscored) for k, v in runs.items()}),
-        qt=_stack({k: pd.DataFrame([qt_change(qt[CLEAN], qt[k], fs)]) for k in levels}),
-        windows=_stack({k: _windows(quality[k], v, fs, unscored) for k, v in runs.items()}),
-        lead_choice=choice,
-        mimic=find_mimic(record.name, signals[CLEAN], signals[middle], fs, middle, labels, false),
+    signals = {CLEAN: clean} | {level: noisy(level) for level in levels}
+    runs = {level: scorer.run(signal) for level, signal in signals.items()}
+    scored = StressResult(
+        record.name,
+        record.subject,
+        trained_on(record),
+        seen_noise(nstdb_name, noise_channel),
+        **scorer.tables(runs),
+        noise_related=bool(nstdb_name),
     )
+    middle, in_full = levels[len(levels) // 2], not (only_score_seen and scored.seen)
+    false = {name: run.score.false for name, run in runs[middle].items()}
+    unit = "mV" if recording.calibrated else "counts"
+    more: dict[str, Any] = {
+        "mimic": find_mimic(record.name, clean, signals[middle], fs, middle, labels, false, unit)
+    }
+    if in_full:
+        start = int(np.argmax(nst_schedule(length, fs))) if schedule else 0
+        excerpt = slice(start, start + round(_QT_EXCERPT_S * fs))
+        qt = {level: qt_intervals(signal[excerpt], fs) for level, signal in signals.items()}
+        more["qt"] = _stack({k: pd.DataFrame([qt_change(qt[CLEAN], qt[k], fs)]) for k in levels})
+        quality = {k: _quality(signal, fs, runs[k].get(OURS)) for k, signal in signals.items()}
+        more["windows"] = _stack(
+            {k: _windows(quality[k], v, fs, scorer.unscored) for k, v in runs.items()}
+        )
+        if others := [noisy(middle, i) for i in range(1, len(recording.leads))]:
+            choice = _lead_choice(scorer, recording.leads, others, quality[middle], runs[middle])
+            more["lead_choice"] = choice.assign(snr_db=middle)
+    if further_trials:
+        # Pyysing's noise ran throughout, so the record as it is must be scored throughout too.
+        before = {k: replace(v, score=throughout.score(v.beats)) for k, v in runs[CLEAN].items()}
+        after = throughout.run(
+            add_noise(clean, added[:, 0], fs, THESIS_SNR_DB, definition="pyysing")
+        )
+        tables = throughout.tables({CLEAN: before, THESIS_SNR_DB: after})
+        (offset,), (centred,) = (
+            noise_gain(clean, added[:, 0], fs, 0, definition=each) for each in ("pyysing", "rms")
+        )
+        more["as_pyysing"] = replace(scored, **tables)
+        more["offset_db"] = 20 * math.log10(offset / centred) if centred else math.nan
+    if further_trials and in_full and nstdb_name and OURS in runs[CLEAN]:
+        level, simulated = nearest_level(levels), synthetic_noise(nstdb_name, length, fs, seed=seed)
+        tables = scorer.tables({CLEAN: runs[CLEAN], level: scorer.run(noisy(level, 0, simulated))})
+        more["in_unseen_noise"] = replace(scored, **tables, noise_seen=False, noise_related=False)
+    return replace(scored, **more)
+
+
+def nearest_level(levels: Sequence[float]) -> float:
+    """Return the tested SNR that lies nearest to Pyysing's 5 dB."""
+    return min(levels, key=lambda level: abs(level - THESIS_SNR_DB))
 
 
 @checked
@@ -246,23 +330,26 @@ def _load(
     return recording.select(leads[:_MOST_LEADS_COMPARED]), labels[inside]
 
 
-def _noise(source: Any, recording: Recording, channel: int, seed: int) -> np.ndarray:
+def _noise(source: Any, recording: Recording, channel: int, seed: int) -> tuple[np.ndarray, str]:
+    """Return a column of noise for each lead, and the noise's name in nstdb if it is from there."""
     length, count = recording.signal.shape
     if isinstance(source, str) and source.startswith("synthetic"):
         if source not in SYNTHETIC:
             raise unknown("noise", source, SYNTHETIC)
-        return synthetic_noise(SYNTHETIC[source], length, recording.fs, channels=count, seed=seed)
-    return recorded_noise(source, length, recording.fs, channels=count, channel=channel)
+        kind = SYNTHETIC[source]
+        return synthetic_noise(kind, length, recording.fs, channels=count, seed=seed), ""
+    noise = as_noise_recording(source)
+    name = str(getattr(source, "name", noise.name)).rsplit("/", 1)[-1].partition(".")[0]
+    # The shape tells a copy of nstdb's record that is given as a file of one's own.
+    known = getattr(source, "database", "") == "nstdb" or noise.signal.shape == _NSTDB_SHAPE
+    added = recorded_noise(noise, length, recording.fs, channels=count, channel=channel)
+    return added, name if known and name in _NSTDB_NOISES else ""
 
 
-def _run(
-    method: Method, signal: np.ndarray, fs: float, labels: pd.DataFrame, unscored: np.ndarray
-) -> _Run:
-    try:
-        beats, failure = run_detector(method, signal[:, None], fs), ""
-    except EcgError as error:
-        beats, failure = np.empty(0, dtype=np.int64), str(error)
-    return _Run(beats, score_beats(labels["sample"], beats, fs, unscored=unscored), failure)
+def _quality(signal: np.ndarray, fs: float, ours: _Run | None) -> pd.DataFrame:
+    if ours is None:
+        return lead_quality(signal, fs)
+    return lead_quality(signal, fs, beats=ours.beats, confidence=ours.confidence)
 
 
 def _stack(tables: dict[float, pd.DataFrame]) -> pd.DataFrame:
@@ -309,13 +396,27 @@ def _windows(
     return quality.assign(**errors)[mostly_scored]
 
 
-def _lead_choice(first: dict[str, _Run], best: dict[str, _Run]) -> pd.DataFrame:
+def _lead_choice(
+    scorer: _Scorer,
+    leads: Sequence[str],
+    others: list[np.ndarray],
+    first_quality: pd.DataFrame,
+    first: dict[str, _Run],
+) -> pd.DataFrame:
+    """Count the errors on the first lead, and on the one of highest quality."""
+    tables = [first_quality, *(lead_quality(signal, scorer.fs) for signal in others)]
+    best = leads.index(
+        best_lead(pd.concat(tables, keys=leads, names=["lead", None]).reset_index(0))
+    )
+    chosen = scorer.run(others[best - 1]) if best else first
     return pd.DataFrame(
         {
             "detector": name,
             "beats": run.score.tp + run.score.fn,
             "first_errors": run.score.fp + run.score.fn,
-            "best_errors": best[name].score.fp + best[name].score.fn,
+            "best_errors": chosen[name].score.fp + chosen[name].score.fn,
+            "lead": leads[best],
+            "switched": best > 0,
         }
         for name, run in first.items()
     )

@@ -5,23 +5,31 @@ import pandas as pd
 
 from ecglib._arrays import ratio
 from ecglib.beats import rates
-from ecglib.stages.motion_artefacts.noise_stress._per_record import CLEAN
+from ecglib.stages.motion_artefacts.noise_stress._per_record import CLEAN, THESIS_SNR_DB
 from ecglib.stats import interval, resample_sums
 
-THESIS_SNR_DB = 5.0
 TYPES = {"N": "N", "V": "V", "A": "A", "R": "R", "L": "L", "/": "P"}  # WFDB code: table 4's name
 
-# Our counterparts of algorithms 1 to 3, with the percentage of N and V beats missed at 5 dB
-# (table 4), and the falls of median Se and PPV that section 4.1.2 quotes for algorithm 2.
-_PUBLISHED = pd.DataFrame(
+# Table 4: the percentage of each type missed, as recorded and at 5 dB, under the names of our
+# counterparts of algorithms 1 to 3.
+PUBLISHED_MISSES = pd.DataFrame(
     [
-        ("pantompkins1985", 0.62, 3.37, np.nan, np.nan),
-        ("zong2003", 0.52, 0.66, 0.32, 16.30),
-        ("pyysing2018", 3.75, 14.21, np.nan, np.nan),
+        ("pantompkins1985", CLEAN, 0.78, 2.66, 0.12, 0.00, 0.16, 0.40),
+        ("pantompkins1985", THESIS_SNR_DB, 0.62, 3.37, 0.04, 0.03, 0.33, 2.01),
+        ("zong2003", CLEAN, 0.30, 0.70, 0.04, 0.01, 0.05, 0.04),
+        ("zong2003", THESIS_SNR_DB, 0.52, 0.66, 0.16, 0.26, 0.28, 0.06),
+        ("pyysing2018", CLEAN, 2.09, 9.14, 3.61, 0.11, 12.61, 0.21),
+        ("pyysing2018", THESIS_SNR_DB, 3.75, 14.21, 4.08, 4.15, 11.65, 4.10),
     ],
-    columns=["detector", "thesis_n", "thesis_v", "thesis_se_fall", "thesis_ppv_fall"],
+    columns=["detector", "snr_db", *TYPES.values()],
 )
-_FEWEST_BEATS = 10  # of a type, for its miss rate to be compared
+# Section 4.1.2 quotes the falls of median Se and PPV for algorithm 2 alone.
+_PUBLISHED = (
+    PUBLISHED_MISSES.loc[PUBLISHED_MISSES["snr_db"] == THESIS_SNR_DB, ["detector", "N", "V"]]
+    .rename(columns={"N": "thesis_n", "V": "thesis_v"})
+    .assign(thesis_se_fall=[np.nan, 0.32, np.nan], thesis_ppv_fall=[np.nan, 16.30, np.nan])
+)
+FEWEST_BEATS = 10  # of a type, for its miss rate to be compared
 
 
 def check_findings(
@@ -83,7 +91,7 @@ def _ventricular(misses: pd.DataFrame, seed: int) -> dict[str, object]:
         axis=1,
     )
     missed, beats = counts.sum(axis=0)
-    percent = np.where(beats >= _FEWEST_BEATS, 100 * ratio(missed, beats), np.nan)
+    percent = np.where(beats >= FEWEST_BEATS, 100 * ratio(missed, beats), np.nan)
     row = {
         "n_missed": percent[0],
         "v_missed": percent[1],
