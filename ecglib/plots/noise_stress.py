@@ -89,7 +89,7 @@ def mimic_strips(mimics: Sequence[Mimic]) -> Figure:
             axes.text(time_s, 0.98, symbol, transform=axes.get_xaxis_transform(), va="top")
         fooled = listing(map(method_name, mimic.fooled))
         title = f"Record {mimic.record} at {_number(mimic.snr_db)} dB. Fooled: {fooled}"
-        axes.set_title(textwrap.fill(title, 95), loc="left")
+        axes.set_title(textwrap.fill(title, 80), loc="left")
         axes.set(ylabel=f"ECG ({mimic.unit})", xlim=mimic.time_s[[0, -1]])
         axes.ticklabel_format(axis="x", useOffset=False)
         axes.margins(y=0.2)

@@ -103,3 +103,36 @@ def test_bad_input_is_refused(lead):
         poor_stretches(rate(lead), lead="V9")
     with pytest.raises(EcgError, match="threshold"):
         poor_stretches(rate(lead), threshold=50)
+
+
+def test_a_known_artefact_caps_the_quality_at_its_snr(lead):
+    from scipy.signal import butter, sosfiltfilt
+
+    size = sosfiltfilt(butter(2, 0.67, "highpass", fs=FS, output="sos"), lead).std()
+    snrs_db = np.array([np.inf, 15, 7, 3, 0, np.inf])
+    sway = np.sqrt(2) * np.sin(2 * np.pi * 2 * np.arange(len(lead)) / FS)
+    artefact = sway * np.repeat(size * 10 ** (-snrs_db / 20), 10 * FS)
+    alone, fed = rate(lead + artefact), rate(lead + artefact, artefact=artefact)
+    assert fed.sensed_snr_db.to_numpy() == pytest.approx(snrs_db, abs=0.5)
+    assert poor_stretches(fed).tolist() == [[30, 50]]
+    assert fed.ecg_quality.tolist() == alone.quality.tolist()
+    assert fed.quality[[0, 5]].tolist() == alone.quality[[0, 5]].tolist()
+    assert list(alone) == ["lead", "start_s", "stop_s", *module.INDICES, "quality"]
+
+
+def test_an_artefact_may_have_gaps_but_must_fit_the_recording(lead):
+    broken = lead.copy()
+    broken[10 * FS : 20 * FS] = np.nan
+    assert rate(broken, artefact=0 * broken).quality.tolist() == rate(broken).quality.tolist()
+    with pytest.raises(EcgError, match="the same recording"):
+        rate(lead, artefact=lead[1:])
+
+
+def test_passing_the_networks_results_changes_nothing(lead, monkeypatch):
+    noisy = lead + 0.3 * synthetic_noise("em", len(lead), FS)[:, 0]
+    beats, confidence = module.network_beats(noisy[:, None], FS)
+    expected = module.lead_quality(noisy, FS)
+    monkeypatch.delattr(module, "network_beats")
+    pd.testing.assert_frame_equal(
+        module.lead_quality(noisy, FS, beats=beats, confidence=confidence), expected
+    )

@@ -130,3 +130,24 @@ def test_a_missing_or_flat_channel_is_refused():
         recorded_noise(record, 100, 100, channel=1)
     with pytest.raises(EcgError, match="mine is flat"):
         recorded_noise(record, 100, 100)
+
+
+def test_pyysings_rule_counts_the_offset_of_signal_and_noise():
+    square = np.resize([1.0, -1.0], 1000)
+    # RMS values of 5 and 13, by the triangles (3, 4, 5) and (5, 12, 13).
+    gain = noise_gain(3 * square + 4, 5 * square - 12, 500, 20, definition="pyysing")
+    assert gain == pytest.approx([5 / 13 / 10])
+    assert noise_gain(np.full(1000, 4.0), square, 500, 20, definition="pyysing") == [0]
+
+
+def test_on_all_of_mitdb_pyysings_noise_is_a_median_of_1_6_db_stronger(data_dir):
+    em = recorded_noise(data_dir / "nstdb" / "em", 650_000, 360)
+    records = database_records("mitdb", data_dir)
+    gains = np.array(
+        [
+            [noise_gain(lead, em, 360, 5, definition=rule)[0] for rule in ("pyysing", "rms")]
+            for lead in (record.read().signal[:, 0] for record in records)
+        ]
+    )
+    assert len(gains) == 48
+    assert np.median(20 * np.log10(gains[:, 0] / gains[:, 1])) == pytest.approx(1.6, abs=0.05)

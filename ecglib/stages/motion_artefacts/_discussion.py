@@ -12,21 +12,22 @@ from ecglib.stages.motion_artefacts.movement._cancellation_scores import BEFORE
 from ecglib.stages.motion_artefacts.movement._cohort import MovementStudy
 from ecglib.stages.motion_artefacts.movement._report import in_words, snr_kind
 from ecglib.stages.motion_artefacts.noise_stress._cohort import NoiseStress
-from ecglib.stages.motion_artefacts.noise_stress._per_record import CLEAN
+from ecglib.stages.motion_artefacts.noise_stress._per_record import CLEAN, THESIS_SNR_DB
 from ecglib.stages.motion_artefacts.noise_stress._report_pyysing import beside_published
 from ecglib.stages.motion_artefacts.noise_stress._summary import StressTest, decibels
 
 _CHANCE = 0.05
 _USEFUL_DB = 1.0
 _USEFUL_AUC, _SAME_AUC = 0.7, 0.02
-_PYYSING_MISSED, _PYYSING_FALSE = 38, 92  # the totals of table 8
+_PYYSING_MISSED, _PYYSING_FALSE, _PYYSING_BEATS = 38, 92, 3 * 87  # table 8, over three leads
 
 
 def write_discussion(chapter: Any, test: StressTest | None, study: MovementStudy | None) -> None:
     """Argue from the results of each part that is switched on, and answer the question."""
     if test:
-        paragraph(chapter, *_tolerance(test), _lead(test.stress, test), _other_noise(test))
-        paragraph(chapter, _where_errors_lie(test), *_beside_pyysing(test))
+        paragraph(chapter, *_tolerance(test), _lead(test), *_where_errors_lie(test))
+        paragraph(chapter, _other_noise(test))
+        paragraph(chapter, *_beside_pyysing(test))
         paragraph(chapter, _variability(test), _exclusion(test))
     if study:
         paragraph(chapter, *_errors_in_movement(study), *_cancelling(study))
@@ -91,21 +92,29 @@ def _tolerance(test: StressTest) -> list[str]:
     return texts
 
 
-def _lead(stress: NoiseStress, test: StressTest) -> str:
+def _lead(test: StressTest) -> str:
     """Compare the user's detector, or else the best, with the best of the others."""
-    if len(f1 := test.at_reference(stress)["f1"].dropna()) < 2:
+    if len(f1 := test.at_reference(test.stress)["f1"].dropna()) < 2:
         return ""
     name = next((own for own in test.own if own in f1), f1.index[0])
     rival = f1.drop(name).index[0]
-    gap, p = f1[name] - f1[rival], stress.difference_p(name, rival)
+    gap, p = f1[name] - f1[rival], test.stress.difference_p(name, rival)
     if abs(gap) < 0.005:
         return f"{sentence(named(name))} is level with {named(rival)}."
     text = f"{sentence(named(name))} {'leads' if gap > 0 else 'trails'} {named(rival)} by "
-    text += f"{abs(gap):.2f} points"
+    text += f"{abs(gap):.2f} points" + f" on the {test.test_set}" * test.narrowed
     if np.isnan(p):
         return f"{text}."
     stated = "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
     return f"{text}, which {'is more than' if p < _CHANCE else 'may be'} chance ({stated})."
+
+
+def _fails_in_other_noise(test: StressTest) -> bool:
+    """Tell whether the default detector fails the limit in the simulated noise alone."""
+    if (trial := test.in_unseen_noise) is None:
+        return False
+    here, there = (test.at_reference(each).loc[OURS, "verdict"] for each in (test.stress, trial))
+    return there == "fail" and here != "fail"
 
 
 def _other_noise(test: StressTest) -> str:
@@ -129,6 +138,8 @@ def _other_noise(test: StressTest) -> str:
             )
         else:
             text += f" In the simulated noise it trails {named(rival)} by {-gap:.2f} points."
+    if _fails_in_other_noise(test):
+        text += " It fails the limit there, so the SNR that it can bear depends on the noise."
     lower = (simulated < recorded[simulated.index]).sum()
     return (
         f"{text} The two noises differ in spectrum, and {lower} of "
@@ -137,17 +148,21 @@ def _other_noise(test: StressTest) -> str:
     )
 
 
-def _where_errors_lie(test: StressTest) -> str:
+def _where_errors_lie(test: StressTest) -> list[str]:
+    def few(detector: str, stress: NoiseStress) -> str:
+        own = stress.counts(detector).set_index("record")
+        return held_by(own["fn"] + own["fp"], f"errors of {named(detector)}")
+
     name, stress = _featured(test)
-    own = stress.counts(name).set_index("record")
-    missed, false, level = own["fn"].sum(), own["fp"].sum(), decibels(stress.reference_db)
-    if not missed + false:
-        return f"At {level}, {named(name)} made no error."
-    few = held_by(own["fn"] + own["fp"], "errors")
-    text = f"At {level}, {named(name)} missed {count(missed, 'beat')} and invented {false:,}."
-    if few:
-        return f"{text} {few} The pooled score thus depends on who was recorded."
-    return text + " No three records hold most of these errors." * (len(own) > 6)
+    texts = [few(name, stress)]
+    if others := [d for d in stress.detectors if d != name and few(d, test.stress)]:
+        texts.append(
+            f"Three records or fewer {'also ' * bool(texts[0])}hold most of the errors of "
+            f"{listing(map(named, others))}."
+        )
+    if any(texts):
+        texts.append("Such a pooled score depends much on who was recorded.")
+    return texts
 
 
 def _beside_pyysing(test: StressTest) -> list[str]:
@@ -173,14 +188,19 @@ def _beside_pyysing(test: StressTest) -> list[str]:
         texts.append(
             text + (f"; it is refuted for {listing(map(named, against))}." if len(against) else ".")
         )
-    pairs = beside_published(trial).query("type == 'N'")
+    pairs = beside_published(trial)
     if test.like_pyysing and len(pairs):
-        gaps = (pairs["here"] - pairs["published"]).abs().groupby(pairs["snr_db"] == CLEAN).mean()
+        gaps = (pairs["here"] - pairs["published"]).abs()
+        gaps = gaps.groupby([pairs["detector"], pairs["snr_db"]]).mean().unstack()
+        noisy, clean = gaps[THESIS_SNR_DB], gaps[CLEAN]
+        ends = dict.fromkeys([noisy.idxmin(), noisy.idxmax()])
         texts.append(
-            f"The shares of normal beats missed differ from Pyysing’s by {gaps[False]:.2f} points "
-            f"on average in noise, and by {gaps[True]:.2f} before any is added. What differs "
-            "without noise cannot come from the SNR. It lies in the implementations, or in which "
-            "records and minutes were scored."
+            "In noise, the shares of each type missed differ from Pyysing’s by a mean of "
+            + listing(f"{noisy[name]:.1f} points for {named(name)}" for name in ends)
+            + f". Without added noise the difference is already {clean[noisy.idxmax()]:.1f}"
+            + " for the latter" * (len(ends) > 1)
+            + ". That part cannot come from the SNR, but only from the implementation, or from "
+            "which records, leads and minutes were scored."
         )
     return texts
 
@@ -238,17 +258,19 @@ def _errors_in_movement(study: MovementStudy) -> list[str]:
     missed, false = own["fn"].sum(), own["fp"].sum()
     if not missed + false:
         return [f"During movement, {who} made no error."]
+    scale, theirs = 100 / max(own["beats"].sum(), 1), 100 / _PYYSING_BEATS
     texts = [
-        f"During movement, {who} missed {count(missed, 'beat')} and invented {false:,}. Pyysing "
-        f"counted {_PYYSING_MISSED} and {_PYYSING_FALSE} with Pan–Tompkins, in one volunteer.",
+        f"For every 100 beats during movement, {who} missed {scale * missed:.1f} and added "
+        f"{scale * false:.1f} false ones. In Pyysing’s one volunteer, Pan–Tompkins missed "
+        f"{theirs * _PYYSING_MISSED:.1f} and added {theirs * _PYYSING_FALSE:.1f}.",
         held_by(study.errors_by_record(chosen[0]), noun="recording") if chosen else "",
     ]
     sums = own.assign(wrong=own["fn"] + own["fp"]).groupby("lead")[["wrong", "beats"]].sum()
     rate = (100 * sums["wrong"] / sums["beats"].where(sums["beats"] > 0)).dropna().round()
     if rate.nunique() > 1:
         texts.append(
-            f"The errors ranged from {rate.min():.0f} per 100 beats in lead {rate.idxmin()} to "
-            f"{rate.max():.0f} in lead {rate.idxmax()}"
+            f"Here the errors ranged from {rate.min():.0f} per 100 beats in lead {rate.idxmin()} "
+            f"to {rate.max():.0f} in lead {rate.idxmax()}"
             + (", so the choice of lead matters." if rate.max() >= 2 * rate.min() else ".")
         )
     return texts
@@ -290,6 +312,10 @@ def _cancelling(study: MovementStudy) -> list[str]:
     return texts
 
 
+def _windows(further: int) -> str:
+    return count(further, "further window") if further else "no further window"
+
+
 def _rating(study: MovementStudy) -> list[str]:
     rating = study.rating().set_index("kind")
     added = rating[["with_sensors", "with_unrelated"]].sub(rating["alone"], axis=0)
@@ -297,18 +323,18 @@ def _rating(study: MovementStudy) -> list[str]:
         texts = [
             f"Of {count(heavy['windows'], 'window')} with a true SNR under 5 dB, the ECG alone "
             f"let {heavy['windows'] - heavy['alone']} pass as usable, and with the sensors "
-            f"{heavy['windows'] - heavy['with_sensors']} passed. That cost "
-            f"{count(added.loc['light', 'with_sensors'], 'cleaner window')}."
+            f"{heavy['windows'] - heavy['with_sensors']} passed. They rejected "
+            f"{_windows(added.loc['light', 'with_sensors'])} of higher SNR."
         ]
     else:
         texts = [
-            f"The sensors marked {count(added.loc['all', 'with_sensors'], 'more window')} as poor."
+            f"The sensors made {_windows(added.loc['all', 'with_sensors'])} poor."
             + " Without the true ECG, it is unknown whether they were right."
             * (not study.has_truth and bool(added.loc["all", "with_sensors"]))
         ]
     harm = added.loc["all", "with_unrelated"] + added["with_sensors"].get("clean", 0)
     controls = "Unrelated sensors" + " and movement without artefact" * study.has_truth
-    texts.append(f"{controls} made {count(harm, 'window') if harm else 'no window'} poor.")
+    texts.append(f"{controls} made {_windows(harm)} poor.")
     if len(areas := study.error_prediction().dropna()):
         change = (areas["with_sensors"] - areas["alone"]).mean()
         outcome = "better" if change >= _SAME_AUC else "worse" if change <= -_SAME_AUC else ""
@@ -328,9 +354,12 @@ def _rating(study: MovementStudy) -> list[str]:
 
 def _stress_conclusion(test: StressTest) -> str:
     text = _bears(test)
-    if _featured(test)[0] == OURS and (test.in_unseen_noise or not test.stress.held_out):
-        known = "a channel of this noise" if test.in_unseen_noise else "data like these"
+    if _featured(test)[0] == OURS and (test.met_noise or not test.stress.held_out):
+        known = "a channel of this noise" if test.met_noise else "data like these"
         text = f"{text[:-1]}; its training on {known} favours it."
+        if _fails_in_other_noise(test):
+            level = decibels(test.stress.reference_db)
+            text = f"{text[:-1]}, and in simulated noise it falls short at {level}."
     row = _quality_row(test)
     found = row is not None and _index_works(row) and row["errors_excluded_percent"] > 50
     return joined(

@@ -40,6 +40,11 @@ def print_table(
     chapter.table(name, frame, caption, columns=filled, rows=rows, **values)
 
 
+def numeric(key: str, heading: str) -> dict[str, tuple[str, str]]:
+    """Describe a column of numbers that are already worded, so that it is aligned as numbers."""
+    return {key: (heading, f"{{{key}}}")}
+
+
 def save_tables(chapter: Any, **tables: pd.DataFrame) -> None:
     """Save tables as CSV without printing them."""
     for name, table in tables.items():
@@ -48,7 +53,8 @@ def save_tables(chapter: Any, **tables: pd.DataFrame) -> None:
 
 def paragraph(chapter: Any, *sentences: str) -> None:
     """Write plain sentences, leaving out the empty ones."""
-    chapter.text("{text}", text=joined(*sentences))
+    if text := joined(*sentences):
+        chapter.text("{text}", text=text)
 
 
 def joined(*sentences: str) -> str:

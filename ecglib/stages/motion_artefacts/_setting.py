@@ -144,12 +144,15 @@ def write_data(
     chapter: Any, records: Sequence[Record], movers: Sequence[Record], settings: Mapping[str, Any]
 ) -> None:
     """Describe the records of each part, the noise and the detectors."""
+    both = bool(records and movers)
+    if both:
+        chapter.text("### Records for the stress test")
     if records:
         chapter.describe(records)
         _write_noise(chapter, settings)
+    if both:
+        chapter.text("### Recordings with inertial sensors")
     if movers:
-        if records:
-            chapter.text("The inertial sensors are studied on other recordings.")
         chapter.describe(movers)
     if movers and movers[0].database == "phantom":
         chapter.text(
@@ -159,7 +162,8 @@ def write_data(
         )
     detectors = own_first(settings["detectors"])
     chapter.text(
-        "Beats are found by {names}{gap}{cited}."
+        "### Detectors\n\n" * both
+        + "Beats are found by {names}{gap}{cited}."
         + " The workbench's detector is described in @sec:networks." * (OURS in detectors),
         names=listing(map(named, detectors), most=20),
         cited=(cited := chapter.cite(*detector_citations(detectors))),

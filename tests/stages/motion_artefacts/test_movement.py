@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from ecglib import phantom, write
-from ecglib.motion import moving_stretches, still_moments
+from ecglib.beats import signal_quality
+from ecglib.motion import moving_stretches, predict_artefact, still_moments
 from ecglib.plots.motion import cancelled_strip, correlation_map
 from ecglib.stages.motion_artefacts import MovementStudy, analyse_movement, session_records
 
@@ -15,7 +16,7 @@ def study(mover):
     return MovementStudy([result])
 
 
-def test_real_sensors_gain_and_the_control_does_not(study):
+def test_regression_guard_real_sensors_gain_and_the_control_does_not(study):
     gains = study.gains()
     assert gains.movement.tolist() == ["arm_rotation"] * 2
     assert (gains.gain_db > 3).all()
@@ -32,6 +33,60 @@ def test_cancelling_helps_detection(study):
     found = study.detection().set_index("canceller")
     assert found.f1["rls"] > found.f1["none"]
     assert found.quality["rls"] > found.quality["none"]
+
+
+def test_errors_by_lead_and_movement_are_those_that_were_planted():
+    steps = [(2, "walking"), (10, None), (12, "stairs"), (20, None)]
+    protocol = [{"at_s": at_s, "movement": movement} for at_s, movement in steps]
+    record = phantom.PhantomRecord("two", {"duration": 22, "fs": 250, "protocol": protocol})
+    beats, first = record.beats()["sample"].to_numpy(), record.read().lead("I")
+    walking, stairs = (beats[(beats > a * 250) & (beats < b * 250)] for a, b in ((2, 10), (12, 20)))
+
+    def planted(signal, fs):
+        if np.array_equal(signal, first):
+            return np.setdiff1d(beats, walking[2:5])
+        return np.sort(np.r_[beats, stairs[2:4] + 90])
+
+    study = MovementStudy([analyse_movement(record, leads=["I", "II"], detectors=[planted])])
+    errors = study.errors().query("canceller == 'none'").set_index(["movement", "lead"])
+    assert errors[["beats", "fn", "fp"]].T.to_dict("list") == {
+        ("walking", "I"): [len(walking), 3, 0],
+        ("stairs", "I"): [len(stairs), 0, 0],
+        ("walking", "II"): [len(walking), 0, 0],
+        ("stairs", "II"): [len(stairs), 0, 2],
+    }
+
+
+def test_sensors_find_artefact_that_the_ecg_alone_passes_and_harm_nothing():
+    """Simulated person 31 took no part in any tuning. The artefact is at 0.4 of its size."""
+    protocol = [{"at_s": 10, "movement": "stairs"}, {"at_s": 50, "movement": None}]
+    truth = phantom.simulate(duration=60, fs=250, protocol=protocol, individual=31, seed=31)
+    ecg, clean = (each.select(["I", "II", "V1"]) for each in (truth.recording, truth.clean))
+    artefact = 0.4 * (ecg.signal - clean.signal)
+    sensors = {name: one for name, one in ecg.channels.items() if "_acc_" in name}
+    unrelated = {name: replace(one, signal=one.signal[::-1]) for name, one in sensors.items()}
+
+    def poor(signal, channels):
+        recording = replace(ecg, signal=signal)
+        table = signal_quality(recording, artefact=predict_artefact(recording, channels))
+        return table.ecg_quality < 0.5, table.quality < 0.5
+
+    heart, noise = (part.T.reshape(18, -1).var(axis=1) for part in (clean.signal, artefact))
+    heavy = heart < 10**0.5 * noise
+    alone, fed = poor(clean.signal + artefact, sensors)
+    assert fed[heavy].sum() >= alone[heavy].sum() + 3
+    assert fed[~heavy].equals(alone[~heavy])
+    for signal, channels in ((clean.signal + artefact, unrelated), (clean.signal, sensors)):
+        alone, fed = poor(signal, channels)
+        assert fed.equals(alone)
+
+
+def test_the_stage_counts_poor_windows_against_the_truth(study):
+    rating = study.rating().set_index("kind")
+    assert rating.windows["all"] == rating.windows[["heavy", "light"]].sum() == 2 * 50 / 5
+    assert 2 * 25 / 5 <= rating.windows["heavy"] <= 14  # the arm, and at most the heel drop's ends
+    assert rating.with_unrelated.equals(rating.alone)
+    assert rating.with_sensors["clean"] == 0
 
 
 def test_the_moving_arm_is_the_best_site(study):

@@ -73,6 +73,39 @@ def test_the_nst_schedule_scores_only_the_noisy_minutes():
     assert (counts.tp + counts.fn).tolist() == [120, 120]
 
 
+def test_pyysings_trial_counts_the_offset_and_ignores_the_schedule():
+    class Raised(Pulses):
+        def read(self):
+            return replace(super().read(), signal=super().read().signal + 0.5)
+
+    given, clean = [], Raised(seconds=320).read().signal[:, 0]
+
+    def spy(signal, fs):
+        given.append(signal - clean)
+        return []
+
+    options = {"snrs_db": [9], "schedule": "nst", "further_trials": True}
+    result = stress_record(Raised(seconds=320), detectors=[spy], **options)
+    assert 10 * np.log10(np.mean(clean**2) / np.mean(given[-1] ** 2)) == pytest.approx(5)
+    assert result.offset_db == pytest.approx(10 * np.log10(np.mean(clean**2) / clean.var()), 1e-3)
+    assert result.counts.fn.tolist() == [20, 20]
+    assert result.as_pyysing.counts.fn.tolist() == [320, 320]
+    assert result.in_unseen_noise is None
+
+
+def test_the_limit_on_f1_is_judged_on_the_interval():
+    stress = summary(scripted(miss=[0], false=[]))  # an F1 of 99.16 % in each of three subjects
+    verdicts = [stress.judged(limit).verdict.iloc[-1] for limit in (90, 99, 99.9)]
+    assert verdicts == ["pass", "inconclusive", "fail"]
+    assert stress.ranking(f1_limit=99.9).set_index("detector").fails_at_db["detector"] == "5"
+    assert set(summary(scripted([], []), seen=[False]).judged(50).verdict) == {"inconclusive"}
+
+
+def test_two_subjects_cannot_settle_which_type_is_missed_most():
+    stress = summary(scripted(miss=[3, 7, 11], false=[]), seen=(False, False))
+    assert stress.thesis().ventricular_verdict[1] == "holds, within chance"
+
+
 def test_findings_hold_for_a_detector_built_to_show_them():
     stress = summary(scripted(miss=[3, 7, 11], false=list(range(20, 39))))
     row = stress.thesis().iloc[1]
@@ -95,6 +128,7 @@ def test_training_records_are_left_out_of_the_ranking():
     stress = summary(scripted([], []), seen=(True, False, False))
     assert (stress.held_out, stress.compared) == (True, ["r1", "r2"])
     assert stress.ranking().records.tolist() == [2, 2]
+    assert stress.on_every_record().ranking().records.tolist() == [3, 3]
     assert stress.thesis().records.tolist() == [2, 3]
     assert not summary(scripted([], []), seen=(True,)).held_out
 
@@ -141,7 +175,7 @@ def test_the_roc_area_matches_scikit_learn():
     assert roc_area(index, wrong) == pytest.approx(roc_auc_score(wrong, -index))
 
 
-def test_real_records_with_real_noise(data_dir):
+def test_mitdb_100_106_119_and_214_in_recorded_noise(data_dir):
     em = noise_record(database_records("nstdb", data_dir), "em")
     settings = {"snrs_db": [9, 0], "detectors": ["default", "pyysing2018"], "duration_s": 240}
     stress = NoiseStress(

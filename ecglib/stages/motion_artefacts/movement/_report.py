@@ -13,6 +13,7 @@ from ecglib.stages.motion_artefacts._printing import (
     Draw,
     if_studied,
     named,
+    numeric,
     own_first,
     print_table,
     save_tables,
@@ -127,7 +128,9 @@ def write_coupling(chapter: Any, study: MovementStudy, *, draw: Draw) -> None:
         "correlations",
         draw(correlations[correlations["record"] == study.records[0]]),
         "Correlation of each lead with each sensor channel, by movement{first}. A channel is named "
-        "by its site, its kind (accelerometer, gyroscope or magnetometer) and its axis.",
+        "by its site, its kind (accelerometer, gyroscope or magnetometer) and its axis.{key}",
+        key=" RA, LA and LL are the right arm, the left arm and the left leg."
+        * ({"RA", "LA", "LL"} <= set(sites["site"])),
         first=", in the first recording" * (len(study.records) > 1),
     )
 
@@ -149,6 +152,9 @@ def write_errors(chapter: Any, study: MovementStudy) -> None:
         snr_db=snr[snr["references"] == ALL].groupby(keys)["before_db"].mean(),
     )
     rows = rows.loc[before["movement"].unique()].reset_index()
+    headings: dict[str, Any] = {}
+    for place, name in enumerate(detectors):
+        headings |= numeric(f"detector_{place}", method_name(name))
     chapter.text(
         "@tbl:errors counts the errors as Pyysing's table 8 does. Each detector ran on each lead "
         "alone, before any cancelling."
@@ -160,7 +166,7 @@ def write_errors(chapter: Any, study: MovementStudy) -> None:
         "Missed / false beats by movement and lead, summed over the labelled recordings, with the "
         "mean {kind}.{ours}",
         {"movement": "Movement", "lead": "Lead", "beats": "Beats", "snr_db": ("SNR (dB)", ".1f")}
-        | {f"detector_{place}": method_name(name) for place, name in enumerate(detectors)},
+        | headings,
         rows.assign(movement=rows["movement"].map(in_words)),
         kind=snr_kind(study),
         ours=_trained_on_phantom(study, detectors),
@@ -195,7 +201,7 @@ def write_cancelling(chapter: Any, study: MovementStudy, *, draw: Draw) -> None:
     )
     chapter.value("rls_gain_db", mean.loc["rls", "gain_db"], ".1f")
     chapter.text(
-        "Those figures are for RLS. @tbl:gains gives both cancellers by movement, and "
+        "That is the gain of RLS. @tbl:gains gives both cancellers by movement, and "
         "@fig:cancelled shows the seconds in which most was cancelled. {site}{harm}",
         site=_best_site(study.sites()),
         harm=_harm(distortion),
@@ -251,7 +257,7 @@ def write_recovery(chapter: Any, study: MovementStudy, *, headline: bool) -> Non
     )
     scores, spec = scores.loc[detectors], ".1f" if labelled else ",d"
     chapter.text(
-        "@tbl:detection shows what that does to detection."
+        "@tbl:detection shows what cancelling does to detection."
         if labelled
         else "Without beat labels, @tbl:detection can give only the number of beats found."
     )

@@ -30,6 +30,7 @@ _PUBLISHED = (
     .assign(thesis_se_fall=[np.nan, 0.32, np.nan], thesis_ppv_fall=[np.nan, 16.30, np.nan])
 )
 FEWEST_BEATS = 10  # of a type, for its miss rate to be compared
+_FEWEST_SUBJECTS = 3
 
 
 def check_findings(
@@ -105,7 +106,9 @@ def _ventricular(misses: pd.DataFrame, seed: int) -> dict[str, object]:
     rival = int(rivals.argmax())
     draws = ratio(*np.moveaxis(resample_sums(counts, seed=seed), 1, 0))
     lead = percent[1] - percent[rival] if rivals[rival] >= 0 else np.nan
-    verdict = _verdict(lead, *interval(draws[:, 1] - draws[:, rival]))
+    # A type that one or two subjects have barely varies between resamples, which proves nothing.
+    enough = (counts[:, 1, [1, rival]] > 0).sum(axis=0).min() >= _FEWEST_SUBJECTS
+    verdict = _verdict(lead, *interval(draws[:, 1] - draws[:, rival] if enough else [np.nan]))
     return row | {
         "most_missed": names[most],
         "most_percent": percent[most],

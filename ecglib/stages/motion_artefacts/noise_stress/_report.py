@@ -13,6 +13,7 @@ from ecglib.stages.motion_artefacts._printing import (
     if_studied,
     joined,
     named,
+    numeric,
     print_table,
     save_tables,
 )
@@ -27,6 +28,10 @@ _AGAINST_LIMIT = {
     "fail": "fails",
     "inconclusive": "is inconclusive against",
 }
+_REPEAT = (
+    "The training of the workbench’s detector used this noise record, so one SNR is repeated with "
+    "simulated noise of the same kind."
+)
 _INDICES = {
     "kurtosis": "Kurtosis",
     "spectral_ratio": "Spectral ratio",
@@ -44,7 +49,7 @@ def write_detection(chapter: Any, test: StressTest, *, draw: Draw) -> None:
     chapter.text(
         "### Detection in noise\n\n{basis} @tbl:at_reference gives the scores at one SNR, and "
         "@fig:boxes shows how Se and PPV spread over the records at each.",
-        basis=_basis(test),
+        basis=joined(_basis(test), _REPEAT * bool(test.in_unseen_noise)),
     )
     for name in test.own:
         chapter.headline("{text}", text=_own_result(test, name))
@@ -70,10 +75,11 @@ def _basis(test: StressTest) -> str:
         return (
             f"The workbench’s detector was trained on {seen} of the {len(stress.records)} records. "
             f"The detectors are therefore compared on the other {len(stress.compared)} ({beats}), "
-            "and their scores on all records are given beside that."
+            "and scores on all records are given beside that."
         )
-    scored = f"The detectors are scored on {test.test_set} ({beats})."
-    return joined(scored, _trained_on_records(test))
+    scored = f"The scores are from {test.test_set} ({beats})."
+    leads = OURS in test.at_reference(stress).index[:2] or test.in_unseen_noise
+    return joined(scored, "" if leads else _trained_on_records(test))  # else the finding says it
 
 
 def _trained_on_records(test: StressTest) -> str:
@@ -87,7 +93,7 @@ def _own_result(test: StressTest, name: str) -> str:
     row, total = test.at_reference(test.everything).loc[name], len(test.everything.records)
     text = (
         f"{sentence(named(name))} reached an F1 of {f1_estimate(row)} on "
-        f"{count(total, 'record')} in {test.noise} at {test.level}, which "
+        f"{count(total, test.noun)} in {test.noise} at {test.level}, which "
         f"{_AGAINST_LIMIT[row['verdict']]} the limit of {test.f1_limit:g} %."
     )
     if test.narrowed:
@@ -112,12 +118,16 @@ def _best_result(test: StressTest) -> str:
         text += f", against {rival['f1']:.2f} % for {named(rival['detector'])}"
         text += ", the best of the others" * (len(scores) > 2)
     text += "."
+    known = "that very noise" if test.stress.noise_seen else "that recording’s other channel"
     if trial:
-        known = "that very noise" if test.stress.noise_seen else "that recording’s other channel"
         text += (
             f" In {test.noise} it reached {recorded.loc[OURS, 'f1']:.2f} %, but it was trained "
             f"on {known}."
         )
+    elif OURS not in scores.index[:2]:
+        return text
+    elif test.met_noise:
+        text += f" The workbench’s detector has met this noise, being trained on {known}."
     return joined(text, _trained_on_records(test))
 
 
@@ -133,7 +143,8 @@ def _with_interval(table: pd.DataFrame, name: str) -> pd.Series:
 def _write_reference_table(chapter: Any, test: StressTest) -> None:
     table, total = test.at_reference(test.stress), len(test.stress.records)
     shown = {"f1_text": _with_interval(table, "f1")}
-    columns = DETECTOR | {"fn": ("Missed", ",d"), "fp": ("False", ",d"), "f1_text": "F1 (95 % CI)"}
+    columns = DETECTOR | {"fn": ("Missed", ",d"), "fp": ("False", ",d")}
+    columns |= numeric("f1_text", "F1 (95 % CI)")
     caption = "Detection at {level} in {noise}, pooled over {records}. F1 is in percent."
     if test.narrowed:
         table = table.assign(all_f1=test.at_reference(test.everything)["f1"])
@@ -143,7 +154,7 @@ def _write_reference_table(chapter: Any, test: StressTest) -> None:
         trial = test.at_reference(test.in_unseen_noise)
         table = table.join(trial[["f1", "f1_low", "f1_high"]].add_prefix("unseen_noise_"))
         shown["trial_text"] = _with_interval(trial, "f1")
-        columns["trial_text"] = "F1, simulated noise"
+        columns |= numeric("trial_text", "F1, simulated noise")
         caption += (
             " That detector" if test.narrowed else " The workbench’s detector"
         ) + " was trained on a channel of this noise record, but never on the simulated noise."
@@ -196,7 +207,7 @@ def write_ranking(chapter: Any, test: StressTest, *, draw: Draw) -> None:
     columns = DETECTOR | {
         "f1_clean": ("F1 as recorded", ".2f"),
         "f1_lowest": (f"F1 at {lowest}", ".2f"),
-        "mean": "Mean F1 (95 % CI)",
+        **numeric("mean", "Mean F1 (95 % CI)"),
     }
     if test.narrowed:
         whole = test.everything.ranking(f1_limit=test.f1_limit)
@@ -216,12 +227,13 @@ def write_ranking(chapter: Any, test: StressTest, *, draw: Draw) -> None:
         rows,
         records=test.test_set,
         rule=test.rule,
-        caveat=caveat * bool(test.in_unseen_noise),
+        caveat=caveat * test.met_noise,
     )
     chapter.figure(
         "f1",
         draw(test.stress.scores(), f1_limit=test.f1_limit),
-        "Pooled F1 against SNR ({rule}). Any bands are 95 % CIs, and the dashed line is the limit.",
+        "Pooled F1 against SNR ({rule}), on the scale of @fig:boxes. The dashed line is the limit."
+        + " The bands are 95 % CIs." * bool(ranking["f1_mean_low"].notna().any()),
         rule=test.rule,
     )
 
@@ -313,14 +325,16 @@ def write_quality(chapter: Any, test: StressTest, *, draw: Draw) -> None:
             "confidence rest on the workbench’s detector, so they are not independent of it.",
             DETECTOR
             | {key: (name, ".2f") for key, name in _INDICES.items()}
-            | {"text": "Quality (95 % CI)", "errors_excluded_percent": ("Errors (%)", ".0f")},
+            | numeric("text", "Quality (95 % CI)")
+            | {"errors_excluded_percent": ("Errors in poor (%)", ".0f")},
             prediction.assign(text=_with_interval(prediction, "quality")).dropna(subset="text"),
         )
         chapter.figure(
             "quality",
             draw(stress),
-            "Left: how often a window of each quality holds a detection error. Right: the errors "
-            "removed by excluding windows, against chance (dotted).",
+            "Left: how often a window of each quality holds a detection error. Those left of the "
+            "dashed line are poor. Right: the errors removed by excluding windows, against "
+            "chance (dotted).",
         )
     if len(choice := stress.lead_choice()):
         save_tables(chapter, lead_choice=choice)

@@ -10,6 +10,7 @@ from ecglib.beats import OURS
 from ecglib.stages.motion_artefacts._printing import (
     DETECTOR,
     if_studied,
+    numeric,
     print_table,
     save_tables,
 )
@@ -103,22 +104,20 @@ def _write_published(
         return
     order = list(PUBLISHED_MISSES["detector"].unique())
     used = [name for name in order if name in trial.detectors]
+    falls = counterparts.dropna(subset=["thesis_ppv_fall", "median_ppv_fall"])
     chapter.text(
         "@tbl:published sets the missed beats beside Pyysing's table 4. It takes {pairs}, which "
-        "{are} of the same published method{s}.",
+        "{are} of the same published method{s}."
+        + " For {row.detector:method}, the median Se fell by {row.median_se_fall:.2f} points and "
+        "the median PPV by {row.median_ppv_fall:.2f}, where Pyysing gives "
+        "{row.thesis_se_fall:.2f} and {row.thesis_ppv_fall:.2f}." * len(falls),
         pairs=listing(
             f"{method_name(name)} for algorithm {order.index(name) + 1}" for name in used
         ),
         are="are other implementations" if len(used) > 1 else "is another implementation",
         s="s" * (len(used) > 1),
+        row=next(falls.itertuples(), None),
     )
-    for row in counterparts.dropna(subset=["thesis_ppv_fall", "median_ppv_fall"]).itertuples():
-        chapter.text(
-            "For {row.detector:method}, the median Se fell by {row.median_se_fall:.2f} points and "
-            "the median PPV by {row.median_ppv_fall:.2f}. Pyysing gives {row.thesis_se_fall:.2f} "
-            "and {row.thesis_ppv_fall:.2f}.",
-            row=row,
-        )
     cells = pairs.assign(
         cell=[
             f"{number(here, '.2f')} / {number(there, '.2f')}"
@@ -133,7 +132,7 @@ def _write_published(
         "Beats missed (%), here / in Pyysing’s table 4, by Pyysing’s definition of the SNR. {key}."
         "{unlike}",
         rows=rows.reset_index(),
-        columns=DETECTOR | {"noise": "Noise"} | {kind: kind for kind in rows},
+        columns=DETECTOR | {"noise": "Noise"} | {kind: numeric(kind, kind)[kind] for kind in rows},
         key="; ".join(f"{kind}: {_TYPE_NAMES[kind]}" for kind in rows),
         unlike=" The data differ, so the figures need not agree." * (not test.like_pyysing),
     )

@@ -103,6 +103,11 @@ class StressTest:
         return isinstance(self.settings["noise"], str) or any(r.simulated for r in self.records)
 
     @property
+    def met_noise(self) -> bool:
+        """Whether the default detector is tested in a noise record that it was trained on."""
+        return self.unseen.noise_related and OURS in self.unseen.detectors
+
+    @property
     def like_pyysing(self) -> bool:
         """Whether the records and the noise are of the kind that Pyysing used."""
         em = self.unseen.noise_related and self.settings["noise"].name == "em"
@@ -124,10 +129,15 @@ class StressTest:
         return f"{decibels(self.unseen.reference_db)} ({self.rule})"
 
     @property
+    def noun(self) -> str:
+        """What one record is called."""
+        return "simulated " * all(record.simulated for record in self.records) + "record"
+
+    @property
     def test_set(self) -> str:
         """The compared records, in words."""
         unseen = self.stress.held_out and OURS in self.stress.detectors
-        return count(len(self.stress.compared), "unseen " * unseen + "record")
+        return count(len(self.stress.compared), "unseen " * unseen + self.noun)
 
     def at_reference(self, stress: NoiseStress) -> pd.DataFrame:
         """Return the judged scores at the quoted SNR, indexed by detector, with the best first."""
