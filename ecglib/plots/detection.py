@@ -10,7 +10,7 @@ from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from ecglib._checks import checked
+from ecglib._checks import as_floats, checked
 from ecglib._wording import method_name
 from ecglib.beats import BeatScore, as_labels
 from ecglib.plots._style import BLACK, BLUE, GREY, ORANGE, VERMILION, new_figure
@@ -176,7 +176,7 @@ def marked_beats(
     """
     errors = (score.missed, score.false) if score else (np.empty(0), np.empty(0))
     source = ("", "", recording.leads[0], recording.calibrated, recording.fs, 0)
-    marks = (as_labels(reference)[0], as_labels(detected)[0], *errors)
+    marks = (as_labels(reference)[0], as_floats("detected", detected), *errors)
     figure, axes = new_figure(height_in=1.9)
     _draw_strip(axes, ErrorStrip(*source, recording.signal[:, 0], *marks))
     axes.set_xlabel("Time (s)")

@@ -152,6 +152,8 @@ def test_the_users_classifier_leads_on_all_records_and_trained_noise_is_owned_up
     assert alone.values["typist_v_f1"] == beside.values["typist_v_f1"] == "66.7"
     assert beside.values["typist_unseen_v_f1"] == "100.0"
     assert "the classifier ‘typist’ was 66.7 %" in beside.said("headline")
+    assert "how well can ‘typist’ tell ectopic beats" in beside.said()
+    assert "‘typist’ recognised 50 % of the ventricular beats." in beside.said()
     assert beside.said("caption").count("other channel of that noise record") == 2
     assert "other channel" not in alone.said("caption") + alone.said()
 

@@ -20,7 +20,11 @@ if TYPE_CHECKING:
     from ecglib.stages.detector_scoring._per_record import ErrorStrip, opening, run_detectors
     from ecglib.stages.detector_scoring._published import published_scores, write_published
     from ecglib.stages.detector_scoring._rankings import Rankings
-    from ecglib.stages.detector_scoring._report_method import write_method, write_test_set
+    from ecglib.stages.detector_scoring._report_method import (
+        write_method,
+        write_question,
+        write_test_set,
+    )
     from ecglib.stages.detector_scoring._report_results import (
         write_differences,
         write_errors,

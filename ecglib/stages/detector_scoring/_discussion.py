@@ -20,7 +20,7 @@ from ecglib.stages.detector_scoring._rankings import (
     row_of,
 )
 from ecglib.stages.detector_scoring._report_results import p_text
-from ecglib.stages.detector_scoring._report_types import discuss_types
+from ecglib.stages.detector_scoring._report_types import conclude_types, discuss_types
 from ecglib.stats import error_caution
 
 _MITDB_RECORDS = 48
@@ -51,9 +51,9 @@ def write_discussion(
     for sentences in paragraphs:
         if text := " ".join(filter(None, sentences)):
             chapter.text("{text}", text=text)
-    chapter.conclusion(
-        "{text}{seeding}", text=_conclusion(rankings), seeding=chapter.seeding(rankings.labelled)
-    )
+    answers = [_conclusion(rankings), conclude_types(types)]
+    text = " ".join(filter(None, answers if rankings.own else answers[::-1]))
+    chapter.conclusion("{text}{seeding}", text=text, seeding=chapter.seeding(rankings.labelled))
 
 
 def _subject_row(rankings: Rankings) -> pd.Series:
@@ -175,11 +175,11 @@ def _classes(rankings: Rankings) -> str:
     if len(worse):
         worst, who = worse.iloc[worse["missed_percent"].argmax()], worse.index.unique()
         sentences.append(
-            f"{sentence(_some(list(who), len(rankings.ranking)))} missed a class of ectopic beats "
-            f"over twice as often as normal ones, up to {percent(worst['missed_percent'], '.1f')} "
+            f"For {_some(list(who), len(rankings.ranking))}, a class of ectopic beats was missed "
+            f"over twice as often as the normal ones: {percent(worst['missed_percent'], '.1f')} "
             f"of the {CLASS_WORDS[worst['beat_class']]} beats"
-            f"{f' for {names([worst.name])}' * (len(who) > 1)}. A gross F1 hides this, as it "
-            "weighs each class by its size."
+            f"{f' at worst, by {names([worst.name])}' * (len(who) > 1)}. A gross F1 hides "
+            "this, as it weighs each class by its size."
         )
     whole = rankings.everything.misses_by_class().groupby("beat_class", sort=False)["beats"].first()
     untried = whole[whole >= _FEWEST_IN_CLASS].index.difference(common["beat_class"], sort=False)
@@ -238,11 +238,7 @@ def _literature(rankings: Rankings) -> list[str]:
                 f"Pan–Tompkins reached {percent(here)} in NeuroKit2’s version, against its "
                 f"authors’ {percent(there)}."
             )
-        held = (
-            holders(rankings.everything, name, "errors in the measured figure")
-            if here < there
-            else ""
-        )
+        held = holders(rankings.everything, name, "errors of our run") if here < there else ""
         sentences += [text, held]
     return sentences
 

@@ -1,11 +1,12 @@
 """The chapter's account of its detectors and its test set. `chapter` is a `study.Chapter`."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
 from ecglib._wording import count, listing, method_name, sentence
-from ecglib.beats import CLASSES, OURS, detector_citations
+from ecglib.beats import CLASSES, OURS, MethodLike, detector_citations, label_of
 from ecglib.stages.detector_scoring._cohort import DetectorComparison
 from ecglib.stages.detector_scoring._rankings import CLASS_WORDS, Rankings, names
 
@@ -32,15 +33,21 @@ _LEADS = {
 _MOST_RECORDS_NAMED = 30
 
 
+def write_question(chapter: Any, rankings: Rankings, classifiers: Iterable[MethodLike]) -> None:
+    """Ask about the user's own methods, or else for the best detector."""
+    typists = [name for name in map(label_of, classifiers) if name != OURS]
+    jobs = {"find the heartbeats": rankings.own, "tell ectopic beats from normal ones": typists}
+    if asked := [f"can {names(who)} {job}" for job, who in jobs.items() if who]:
+        chapter.question("How well {asked}?", asked=", and how well ".join(asked))
+    else:
+        chapter.question("Which QRS detector finds the heartbeats best, and where does it fail?")
+
+
 def write_method(
     chapter: Any, rankings: Rankings, *, lead: str, window_ms: float, start_s: float
 ) -> None:
-    """Ask the chapter's question, and say which detectors ran and how."""
+    """Say which detectors ran, and how."""
     detectors = rankings.everything.detectors
-    if rankings.own:
-        chapter.question("How well can {own} find the heartbeats?", own=names(rankings.own))
-    else:
-        chapter.question("Which QRS detector finds the heartbeats best, and where does it fail?")
 
     template, values = [], {"own": names(rankings.own)}
     template += ["This study puts {own} to the test."] * bool(rankings.own)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecglib._wording import held_by, listing, method_phrase, number, sentence
+from ecglib._wording import count, held_by, listing, method_phrase, number, sentence
 from ecglib.beats import OURS, value_prefixes
 from ecglib.noise import KIND_WORDS
 from ecglib.stages.detector_scoring._beat_types import (
@@ -213,7 +213,21 @@ def discuss_types(rankings: Rankings, types: TypeComparison, noise: str) -> str:
             for row, f1 in zip(rows, _ectopic(part, name, lowest)["f1"], strict=True)
         )
         sentences.append(f"With {words} at {number(lowest, 'g')} dB, F1 {changes}.{caveat}")
+    if name == OURS and part.seen:
+        sentences.append("These figures are optimistic, as it was trained on such data.")
     return " ".join(sentences)
+
+
+def conclude_types(types: TypeComparison) -> str:
+    """Say what the user's classifier recognised, if there is one and it could be scored."""
+    if not (own := _own(types)) or not types.everything().has_ectopics:
+        return ""
+    shares = listing(
+        f"{percent(row['se'], '.0f')} of the {CLASS_WORDS[row['type']]} beats"
+        + f" (with {count(row['fp'], 'false call')})" * bool(row["fp"])
+        for row in _ectopic(types.everything(), own[0]).to_dict("records")
+    )
+    return f"The classifier ‘{own[0]}’ recognised {shares}."
 
 
 def _change(before: float, after: float) -> str:
