@@ -69,7 +69,14 @@ def _latest_simulation(settings: str) -> Simulation:
 @checked
 @dataclass(frozen=True)
 class PhantomRecord(Record):
-    """A record that is simulated when it is read. `settings` are keywords of `simulate`.
+    """A record that is simulated when it is read.
+
+    Parameters
+    ----------
+    name
+        What tables call the record.
+    settings
+        Keywords of `simulate`.
 
     Examples
     --------

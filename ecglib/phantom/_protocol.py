@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from ecglib._brief import brief
 from ecglib._checks import check_number, checked
 from ecglib._documents import check_version
 from ecglib._files import write_text
@@ -30,9 +31,18 @@ class Step:
     ramp_s: float = 0.0
 
 
+@brief
 @dataclass(frozen=True)
 class Protocol:
-    """Timed settings, with the rate, seed and length that make a replay exact, where known."""
+    """Timed settings, with what makes a replay exact.
+
+    Attributes
+    ----------
+    steps
+        Each has `at_s`, the settings that it `changes`, and `ramp_s`.
+    fs, seed, duration_s
+        The sampling rate in Hz, the seed and the length in seconds, or None where not stated.
+    """
 
     steps: tuple[Step, ...]
     fs: float | None = None
@@ -69,6 +79,11 @@ def load_protocol(protocol: Any) -> Protocol:
     protocol
         Each step is a mapping of `at_s` (seconds), optionally `ramp_s`, and settings of
         `simulate`. Files that a protocol file names are looked for beside it.
+
+    Returns
+    -------
+    Protocol
+        For `simulate`, `replay` or an `Engine`.
 
     Examples
     --------

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecglib import _wording
 from ecglib._checks import SelfChecked, check_number, checked
 from ecglib.errors import EcgError
 from ecglib.phantom._engine import Engine
@@ -44,6 +45,12 @@ class Simulation:
         Every P wave, with `conducted`, and `hidden` if it peaks within a QRS or a T wave.
     episodes
         Each `movement`, with its `start_s` and `stop_s`.
+
+    Examples
+    --------
+    >>> simulation = simulate(duration=4, fs=250)
+    >>> len(simulation.truth), simulation.dipoles.shape
+    (4, (1000, 3))
     """
 
     recording: Recording
@@ -74,7 +81,11 @@ class Simulation:
         return export(recording, self.truth, path, limit_mv=limit_mv)
 
     def __repr__(self) -> str:
-        return f"<Simulation of {len(self.truth)} beats: {self.recording!r}>"
+        recording = self.recording
+        return (
+            f"<Simulation of {_wording.count(len(self.truth), 'beat')}: {recording.duration_s:g} s of "
+            f"{_wording.count(len(recording.leads), 'lead')} at {recording.fs:g} Hz>"
+        )
 
 
 @checked
@@ -114,11 +125,22 @@ def simulate(
     **settings
         The source, the shape of the beat and the disturbances, as listed in docs/phantom.md.
 
+    Returns
+    -------
+    Simulation
+        The recording, and the truth of every beat.
+
     Examples
     --------
     >>> simulation = simulate("bigeminy", heart_rate=80, duration=5, muscle_snr_db=20)
     >>> "".join(simulation.truth["symbol"])
     'NVNVNV'
+
+    References
+    ----------
+    Kujala (2023). Extracting heart rate dependent electrocardiogram templates for a body emulator
+    environment. Master's thesis, University of Oulu.
+    Mellestrand (2017). Simulation of 12 lead ECG. Master's thesis, University of Stavanger.
     """
     plan = plan_simulation(
         rhythm,
@@ -139,6 +161,16 @@ def replay(protocol: Any) -> Simulation:
 
     The log of a console or an `Engine` gives exactly the samples that were played, so the last
     beat may be cut short.
+
+    Parameters
+    ----------
+    protocol
+        A log, or anything else that `load_protocol` takes.
+
+    Returns
+    -------
+    Simulation
+        The recording, and the truth of every beat.
 
     Examples
     --------

@@ -28,6 +28,7 @@ def mean_rms(error: np.ndarray) -> Any:
     return np.sqrt(np.nanmean(error**2, axis=-2)).mean(axis=-1)
 
 
+@checked
 @brief
 @dataclass(frozen=True, eq=False)
 class ModelScore:
@@ -46,6 +47,13 @@ class ModelScore:
     beats
         Every beat of its commonest shape, as beats x samples x 12 leads in mV. Both arrays are NaN
         in gaps and where the next beat has begun.
+
+    Examples
+    --------
+    >>> from ecglib import fit_beat_model, phantom
+    >>> recording = phantom.simulate(duration=12).recording
+    >>> score_beat_model(fit_beat_model(recording.crop(0, 6)), recording.crop(6)).beats.shape[2]
+    12
     """
 
     error_mv: float

@@ -74,6 +74,17 @@ class Link:
         Samples acknowledged, not acknowledged, and cut to the limit.
     resent, reconnections
         Frames sent again, and how often the link came back.
+
+    Examples
+    --------
+    >>> from ecglib.phantom.stream import Receiver
+    >>> with Receiver() as receiver:
+    ...     link = Link(receiver.address, fs=500, signals="dipoles", timeout_s=30)
+    ...     link.open()
+    ...     link.send(np.zeros((20, 3)))
+    ...     link.close()
+    >>> link.delivered
+    20
     """
 
     def __init__(

@@ -62,7 +62,7 @@ def _on_accuracy(chapter: Any, results: Results, table: pd.DataFrame, scores: pd
     }
     chapter.text(
         "The wave model {verdict}. It was the closer of the two in {wins} of {n:count record}, "
-        "with a median advantage of {lead}. Its error minus the floor was "
+        "with a median advantage, record by record, of {lead}. Its error minus the floor was "
         "{above}, {meaning}. The QRS held a median {of_error:.0f} % of its squared error, in "
         "{of_time:.0f} % of the beat. {spread}",
         verdict=_VERDICTS[_excess_side(scores, "gaussians")],
@@ -91,15 +91,18 @@ def _on_use(chapter: Any, scores: pd.DataFrame) -> None:
         if share >= 1
         else "On single beats the floor was {share:.0f} % of the model’s error, so there too "
         "the fit limits the accuracy.",
-        "Playing the model through the phantom changed its error by {played}. The phantom needs "
-        "boundaries that are exactly true, so it takes the QRS onset as zero and flattens the PQ "
-        "segment and the U wave.",
+        "Playing the model through the phantom changed a record’s error by a median of {played}. "
+        "The phantom needs boundaries that are exactly true, so it takes the QRS onset as zero "
+        "and flattens the PQ segment and the U wave.",
     ]
-    if scores["excess_uv"]["played"] > 0:
-        sentences.append(
-            "A researcher should use the phantom where boundaries or rhythms matter, and evaluate "
-            "the model directly where microvolts do."
-        )
+    sentences.append(
+        "A researcher should use the phantom where boundaries or rhythms matter, and evaluate "
+        "the model directly where microvolts do."
+        if _excess_side(scores, "played") > 0
+        else "These records do not show that this costs accuracy."
+        if np.isfinite(scores["excess_low"]["played"])
+        else "There are too few subjects to tell what this costs."
+    )
     chapter.text(" ".join(sentences), share=100 * share, played=worded(scores, "played", "excess"))
 
 
@@ -134,7 +137,7 @@ def _on_mellestrand(chapter: Any, table: pd.DataFrame, *, ptb: bool) -> None:
         " ".join(sentences),
         published=_PUBLISHED_GAUSSIANS_UV,
         ratio=1e5 * table["gaussians_error_mv"].mean() / _PUBLISHED_GAUSSIANS_UV,
-        records="the mix of diagnoses may differ" if ptb else "the records are others",
+        records="the mix of diagnoses may differ" if ptb else "these are other records",
         **values,
     )
 

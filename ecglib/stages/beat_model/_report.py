@@ -164,7 +164,7 @@ def write_voltages(chapter: Any, table: pd.DataFrame) -> None:
             "them: such leads were computed from two, as a simulator’s are."
         )
         return
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for kind, published in PUBLISHED_UV.items():
         errors = table[f"reconstruction_{kind}_uv"]
         median, low, high = median_of(table, errors, chapter.seed)
@@ -186,7 +186,7 @@ def write_voltages(chapter: Any, table: pd.DataFrame) -> None:
         "Reconstruction error in µV of {n:count record}, beside that of all 549 PTB records in "
         "table 5.1 of @mellestrand2017.",
         rows=medians.assign(
-            median=[estimate(*row[1:4], ".3f") for row in rows],
+            median=[estimate(row[1], row[2], row[3], ".3f") for row in rows],
         ),
         columns={
             "leads": "Leads",
@@ -290,7 +290,8 @@ def write_changes(
     changes = [f"ST in {standard_name(lead)} shifted by {mv:g} mV" for lead, mv in st_mv.items()]
     changes += [f"T in {standard_name(lead)} scaled by {by:g}" for lead, by in t_scale.items()]
     chapter.text(
-        "@fig:infarction shows the same model with {what}.",
+        "@fig:infarction shows the model of record {name} with {what}.",
+        name=name,
         what=listing(changes, most=2 * len(STANDARD)).replace("by -", "by −")
         or "Mellestrand’s example of an anterior infarction: ST is raised in I, aVL and V1 to V5 "
         "and lowered in III, and the chest T waves are peaked",
