@@ -238,7 +238,7 @@ def _literature(rankings: Rankings) -> list[str]:
                 f"Pan–Tompkins reached {percent(here)} in NeuroKit2’s version, against its "
                 f"authors’ {percent(there)}."
             )
-        held = holders(rankings.everything, name, "errors of our run") if here < there else ""
+        held = holders(rankings.everything, name, "errors it made here") if here < there else ""
         sentences += [text, held]
     return sentences
 

@@ -22,7 +22,7 @@ _PRINCIPLES = {
     "xqrs": "matches a wavelet to the complex",
     "gqrs": "uses a matched filter",
     "sleepecg": "is a variant of Pan–Tompkins",
-    "kujala2023": "picks tall, narrow peaks, here with fixed settings that were chosen on MIT-BIH",
+    "kujala2023": "picks tall, narrow peaks",
     "pyysing2018": "squares three wavelet bands",
     "mellestrand2017": "takes the Shannon energy of the slope",
 }
@@ -61,6 +61,8 @@ def write_method(
             keys.remove(_NEUROKIT)
             borrowed.append(name)
         template.append(f"{method_name(name)} {_PRINCIPLES[name]} {chapter.cite(*keys)}.")
+        if name == "kujala2023":
+            template.append("Its fixed settings are the workbench’s, chosen on MIT-BIH.")
     if borrowed:
         verb = "follow" if len(borrowed) > 1 else "follows"
         template.append(f"{names(borrowed)} {verb} NeuroKit2’s version [@{_NEUROKIT}].")
