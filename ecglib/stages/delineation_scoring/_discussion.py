@@ -23,6 +23,7 @@ from ecglib.waves import POINT_LABELS
 # The SD in lead II of LUDB, from table 4.41 of Daniel (2023), in samples of 2 ms.
 _DANIEL_SD = {"p_on": 8.08, "p_off": 9.85, "qrs_on": 4.97, "qrs_off": 6.99, "t_off": 13.27}
 _FEWEST_LABELS = 30
+_FEWEST_ERRORS = 10  # fewer are bound to lie in a few records
 
 
 def write_discussion(chapter: Any, scores: Scores, records: Sequence[Record]) -> None:
@@ -186,8 +187,11 @@ def _on_errors(scores: Scores, main: DelineatorComparison, focus: str) -> list[s
     squares = (records["tp"] * records["rms_ms"] ** 2).fillna(0).round(6)
     few = [
         held_by(squares, "squared error"),
-        held_by(records["fn"], "misses"),
-        held_by(records["fp"], "false points"),
+        *(
+            held_by(records[key], what)
+            for key, what in (("fn", "misses"), ("fp", "false points"))
+            if records[key].sum() >= _FEWEST_ERRORS
+        ),
     ]
     said += few
     if any(few):
@@ -197,7 +201,7 @@ def _on_errors(scores: Scores, main: DelineatorComparison, focus: str) -> list[s
             "records a test set happens to hold, and their CIs may be too narrow."
         )
     elif len(records) > 6:
-        said.append("No three records hold most of its squared error, misses or false points.")
+        said.append("No three records hold most of its squared error.")
     if (subjects := len(main.subjects)) > 1:
         said.append(
             f"Up to {100 * unseen_share(subjects):.0f} % of people could be harder than all "
@@ -247,6 +251,8 @@ def _advice(scores: Scores, main: DelineatorComparison, focus: str) -> list[str]
         f"{sentence(who(focus))} gives no global interval that the IEC figures could judge."
         * (not (passed or failed or unsure)),
     ]
+    if standing(main, focus)["tuned_on"]:
+        said.append("It learnt from such records, so a pass here needs confirming on unseen ones.")
     if scores.held_out and row is not None and focus == OURS:
         said.append(
             f"With the records that it learnt from, its RMS error would read {row['rms_ms']:.1f} "

@@ -239,7 +239,7 @@ def _write_ranking(
         "{scope}.{ci}{paired} Passes count the CSE limits on the SD, and the limit on each point’s "
         "mean error.{crashed}{footnote}",
         rows=rows,
-        columns={key: column for key, column in columns.items() if table[key].notna().any()},
+        columns=_filled(columns, table),
         report=report,
         scope=scores.scope(comparison),
         ci=" Brackets hold 95 % CIs." * bool(table["f1_low"].notna().any()),
@@ -258,7 +258,8 @@ def write_points(chapter: Any, scores: Scores, draw: Draw) -> None:
     )
     keys, caption = {"point_name": "Point"}, "F1 (%) / SD of the error (ms) in each lead alone"
     _side_by_side(chapter, scores, "points", table, keys, ("f1", "sd_ms"), caption)
-    caption = "F1, mean error and SD in each lead alone, with 95 % CIs"
+    with_cis = ", with 95 % CIs" * bool(table["f1_low"].notna().any())
+    caption = f"F1, mean error and SD in each lead alone{with_cis}"
     _figure(chapter, scores, "points", draw, table, caption)
 
 
@@ -273,7 +274,10 @@ def write_limits(chapter: Any, scores: Scores) -> None:
         chapter.table("all_records", scores.everything.by_point(), report=False)
     if len(rows_of(main.by_lead(), focus)["lead"].unique()) < 2:
         del views["global"]
-    shown = {view: table for view in views if len(table := rows_of(main.by_point(view), focus))}
+    tables = {view: rows_of(main.by_point(view), focus) for view in views}
+    if not (shown := {view: table for view, table in tables.items() if table["offered"].any()}):
+        chapter.text("No point of {who} is labelled, so no limit applies.", who=who(focus))
+        return
     chapter.text(
         " and ".join(f"@tbl:limits_{view}" for view in shown)
         + f" hold{'s' * (len(shown) == 1)} {{who}} to the limits.",
@@ -295,7 +299,7 @@ def write_limits(chapter: Any, scores: Scores) -> None:
             table,
             "The points of {who}{tuned} {where}, on {scope}.{ci}{seeding}",
             rows=rows[rows["offered"]],
-            columns=columns,
+            columns=_filled(columns, rows[rows["offered"]]),
             who=who(focus),
             tuned=tuned_note(main, focus),
             where=views[view],
@@ -303,6 +307,11 @@ def write_limits(chapter: Any, scores: Scores) -> None:
             ci=_brackets(table),
             seeding=scores.seeding,
         )
+
+
+def _filled(columns: Mapping[str, Any], table: pd.DataFrame) -> dict[str, Any]:
+    """Leave out the columns that would be empty."""
+    return {key: column for key, column in columns.items() if table[key].notna().any()}
 
 
 def _worded(table: pd.DataFrame) -> pd.DataFrame:
@@ -373,7 +382,7 @@ def write_intervals(chapter: Any, scores: Scores, draw: Draw) -> None:
             "Error of the global intervals, on {scope}. A record counts if both the reference and "
             "the delineator give the interval.{ci}{footnote}",
             rows=rows.assign(records=table["records"].where(table["offered"])),
-            columns=columns,
+            columns=_filled(columns, rows),
             scope=scores.scope(comparison, "global"),
             ci=_brackets(table),
             footnote=scores.footnote(comparison) if len(tables) == 1 or comparison is fair else "",
@@ -394,8 +403,8 @@ def write_subgroups(chapter: Any, scores: Scores) -> None:
     chapter.text(
         "@tbl:rhythms splits the results by rhythm. "
         * several
-        + "@tbl:polarity splits them by the shape of the reference wave, which is biphasic if its "
-        "smaller lobe is more than half as high as the larger." * bool(len(shapes))
+        + "@tbl:polarity sorts the waves by their shape in the reference. A wave is biphasic if "
+        "its smaller lobe is more than half as high as the larger." * bool(len(shapes))
     )
     keys: dict[str, Any] = {"rhythm": "Rhythm", "records": "Records"}
     caption = "F1 (%) / RMS error (ms) of the boundaries that each delineator offers, by rhythm"
@@ -408,14 +417,18 @@ def write_subgroups(chapter: Any, scores: Scores) -> None:
 def write_strips(chapter: Any, scores: Scores, draw: Draw) -> None:
     """Show a typical record, and the worst ones of the focus."""
     main = scores.of(scores.focus)
+    several = len(main.records) > 1
+    strips = main.worst_strips(3, scores.focus) if several else []
     chapter.text(
-        "@fig:typical shows every delineator on a record of middling difficulty, and @fig:worst "
-        "shows {who} where it does worst.",
+        "@fig:typical shows each delineator on "
+        + ("a record of middling difficulty." if several else "the first labelled beats.")
+        + " @fig:worst shows {who} where it does worst." * bool(strips),
         who=who(scores.focus),
     )
-    caption = "The record of median F1. Reference waves are shaded and detected points are marked."
+    caption = "The record of median F1. " * several
+    caption += "Reference waves are shaded and detected points are marked."
     chapter.figure("typical", draw(scores.fair.typical_strips()), caption)
-    if strips := main.worst_strips(3, scores.focus):
+    if strips:
         caption = "The first beats of the records with the lowest F1 for {who}, worst first."
         chapter.figure("worst", draw(strips), caption, who=who(scores.focus))
 

@@ -73,12 +73,12 @@ class Scores:
     def names(self, comparison: DelineatorComparison) -> dict[str, str]:
         """Return each delineator's name in words, starred if it learnt from these records."""
         tuned = comparison.ranking().set_index("delineator")["tuned_on"]
-        return {n: method_name(n) + " *" * bool(tuned[n]) for n in comparison.delineators}
+        return {n: method_name(n) + "\u00a0*" * bool(tuned[n]) for n in comparison.delineators}
 
     def footnote(self, comparison: DelineatorComparison) -> str:
         """Return what a caption must add about the stars and the labels."""
         tuned = bool(comparison.ranking()["tuned_on"].any())
-        return " * Trained or tuned on these records, or their like." * tuned + self.seeding
+        return " *\u00a0Trained or tuned on these records, or their like." * tuned + self.seeding
 
 
 def standing(comparison: DelineatorComparison, delineator: str) -> pd.Series:
