@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecglib import _wording
 from ecglib._checks import SelfChecked, check_number, checked
 from ecglib.errors import EcgError
 from ecglib.phantom._engine import Engine
@@ -81,10 +80,10 @@ class Simulation:
         return export(recording, self.truth, path, limit_mv=limit_mv)
 
     def __repr__(self) -> str:
-        recording = self.recording
+        ecg = self.recording
         return (
-            f"<Simulation of {_wording.count(len(self.truth), 'beat')}: {recording.duration_s:g} s of "
-            f"{_wording.count(len(recording.leads), 'lead')} at {recording.fs:g} Hz>"
+            f"<Simulation of {len(self.truth)} beats: {ecg.duration_s:g} s at {ecg.fs:g} Hz; "
+            f"leads {', '.join(ecg.leads)}>"
         )
 
 

@@ -50,12 +50,12 @@ def write_unseen(chapter: Any, table: pd.DataFrame, scores: pd.DataFrame) -> Non
         )
         return
     chapter.finding(
-        "Fitted to half of a record, the beat model missed the other half’s typical beat by a "
-        "median of {ours} RMS over {n:count record}, and single beats by {single:.1f} µV. "
+        "Fitted to half of a record, the beat model missed the other half’s typical beat by an "
+        "RMS of {ours} {over}, and single beats by {single:.1f} µV. "
         "Mellestrand’s five Gaussians missed that typical beat by {theirs:.1f} µV, and the halves "
         "themselves differed by {floor:.1f} µV. Other days and heart rates were not tested.",
         single=scores["single_uv"]["waves"],
-        n=len(scored),
+        over=f"in the median of {len(scored)} records" if len(scored) > 1 else "in one record",
         ours=worded(scores, "waves", "unseen"),
         theirs=scores["unseen_uv"]["gaussians"],
         floor=scores["unseen_uv"]["floor"],
@@ -83,7 +83,7 @@ def write_unseen(chapter: Any, table: pd.DataFrame, scores: pd.DataFrame) -> Non
     chapter.table(
         "unseen",
         scores,
-        "RMS error in µV on the second half of each record, from fits to the first: the median of "
+        "RMS error in µV on the second half of each record, from fits to the first: {median}"
         "{n:count record} from {subjects:count subject}, {ci}. The last row is the floor.",
         rows=shown,
         columns={
@@ -92,6 +92,7 @@ def write_unseen(chapter: Any, table: pd.DataFrame, scores: pd.DataFrame) -> Non
             "single": "Of single beats",
         },
         n=len(scored),
+        median="the median of " * (len(scored) > 1),
         subjects=scored["subject"].nunique(),
         ci="with its 95 % CI" if scores["unseen_low"].notna().any() else "too few for an interval",
     )
@@ -139,8 +140,8 @@ def write_fits(chapter: Any, table: pd.DataFrame) -> None:
     chapter.text(
         "Fitted to whole records, the wave model converged on {ours} of {total} with "
         "{parameters:.0f} parameters on average, and the five Gaussians on {theirs}. Their mean "
-        "errors on the fitted beats were {error:.1f} and {other:.1f} µV; the first mainly reflects "
-        "the stopping rule. Fitting leads one by one broke I + III = II by {broken:.1f} µV RMS.",
+        "errors on the fitted beats were {error:.1f} and {other:.1f} µV; the stopping rule keeps "
+        "the first small. Fitting leads one by one broke I + III = II by {broken:.1f} µV RMS.",
         ours=table["converged"].sum(),
         theirs=table["gaussians_converged"].sum(),
         total=len(table),
