@@ -217,7 +217,7 @@ class TemplateSession:
     --------
     >>> from ecglib import phantom, vcg
     >>> ecg = phantom.simulate().recording
-    >>> session = TemplateSession(Fingerprint.of(ecg), TemplateSettings(levels=1), Edits())
+    >>> session = TemplateSession(vcg.Fingerprint.of(ecg), TemplateSettings(levels=1), vcg.Edits())
     >>> vcg.extract_templates(ecg, session).settings.levels
     1
     """
@@ -288,8 +288,9 @@ def load_session(path: str | os.PathLike[str]) -> TemplateSession:
     Examples
     --------
     >>> from tempfile import TemporaryDirectory
-    >>> flat = Fingerprint.of(Recording(np.zeros(500), 500, ["II"]))
-    >>> session = TemplateSession(flat, TemplateSettings(), Edits(added=(250,)))
+    >>> from ecglib import vcg
+    >>> flat = vcg.Fingerprint.of(Recording(np.zeros(500), 500, ["II"]))
+    >>> session = TemplateSession(flat, TemplateSettings(), vcg.Edits(added=(250,)))
     >>> with TemporaryDirectory() as folder:
     ...     load_session(session.save(f"{folder}/a.session.json")).edits.added
     (250,)

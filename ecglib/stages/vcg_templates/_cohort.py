@@ -23,6 +23,8 @@ WIDE_BPM = 20
 FEWEST_SUBJECTS = 5  # a bootstrap over fewer gives intervals that are far too narrow
 SLOPE = "qt_slope_ms_per_10_bpm"
 
+Estimate = tuple[float, float, float]  # a value and its interval
+
 
 @brief
 class Cohort:
@@ -114,11 +116,13 @@ class RrCheck:
         return counts[(counts["method"] == method) & (counts["artefact"] == "ectopic")]
 
 
-def pooled_ratio(top: pd.Series, bottom: object, subjects: pd.Series, seed: int) -> list[float]:
+def pooled_ratio(top: pd.Series, bottom: object, subjects: pd.Series, seed: int) -> Estimate:
     """Return the ratio of two sums over records, and its interval from resampling subjects."""
     terms = np.column_stack(np.broadcast_arrays(top, np.asarray(bottom)))
+    enough = subjects[terms[:, 1] > 0].nunique() >= FEWEST_SUBJECTS
     draws = ratio(*resample_sums(terms, subjects.to_numpy(), seed=seed).T)
-    return [float(each) for each in (ratio(*terms.sum(axis=0)), *interval(draws))]
+    low, high = interval(draws) if enough else (np.nan, np.nan)
+    return float(ratio(*terms.sum(axis=0))), float(low), float(high)
 
 
 def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from ecglib.stages.vcg_templates._cohort import (
     SLOPE,
     WIDE_BPM,
     Cohort,
+    Estimate,
     RrCheck,
     pooled_ratio,
 )
@@ -96,7 +97,7 @@ def _angles(chapter: Any, cohort: Cohort) -> None:
     if len(lowest) > 1:
         text += " Between records it ran from {low:.0f}° to {high:.0f}°."
         if np.ptp(lowest) > 3 * within.max():
-            text += " At these rates it belongs to the person, so one library is only one heart."
+            text += " Over these rates it thus depends far more on the person than on the rate."
     chapter.text(text, within=within.max(), low=lowest.min(), high=lowest.max())
 
 
@@ -133,12 +134,11 @@ def _beats(chapter: Any, cohort: Cohort) -> None:
     )
 
 
-def _against_kors(transforms: TransformScores, name: str, seed: int) -> list[float]:
+def _against_kors(transforms: TransformScores, name: str, seed: int) -> Estimate:
     """Return a transform's RMS error less Kors', in µV over the axes, and its interval."""
     errors = transforms.records.pivot_table("rms_mv", ["record", "subject"], "transform")
     subjects = errors.index.to_frame()["subject"]
-    found = pooled_ratio(1000 * (errors[name] - errors["kors"]), 1, subjects, seed)
-    return found if subjects.nunique() >= FEWEST_SUBJECTS else [found[0], np.nan, np.nan]
+    return pooled_ratio(1000 * (errors[name] - errors["kors"]), 1, subjects, seed)
 
 
 def _sign(low: float, high: float, above: str, below: str, unsure: str) -> str:
@@ -159,7 +159,7 @@ def _transforms(chapter: Any, transforms: TransformScores) -> None:
         "Averaged over records and axes, the RMS error of the inverse Dower matrix differed from "
         "that of Kors’ regression by {dower}. {better} "
     )
-    fitted = [np.nan] * 3
+    fitted = (np.nan, np.nan, np.nan)
     if (transforms.summary["transform"] == "fitted").any():
         fitted = _against_kors(transforms, "fitted", chapter.seed)
         text += (
@@ -193,8 +193,6 @@ def _classes(chapter: Any, rr: RrCheck) -> None:
     gain = pooled_ratio(
         100 * (ours["found"] - theirs["found"]), ours["present"], ours["subject"], rr.seed
     )
-    if ours.loc[ours["present"] > 0, "subject"].nunique() < FEWEST_SUBJECTS:
-        gain[1:] = np.nan, np.nan
     text, close, in_company = "", every["present"] - alone["present"], np.nan
     if alone["present"] and close:
         in_company = 100 * (every["found"] - alone["found"]) / close
@@ -222,7 +220,7 @@ def _classes(chapter: Any, rr: RrCheck) -> None:
     )
 
 
-def _effect(rr: RrCheck) -> tuple[float, float, float]:
+def _effect(rr: RrCheck) -> Estimate:
     after = rr.correction.set_index("row").loc["after"]
     if len({record.subject for record in rr.records}) < FEWEST_SUBJECTS:
         return after["change"], np.nan, np.nan
@@ -246,8 +244,8 @@ def _correction(chapter: Any, rr: RrCheck) -> None:
         and table.loc["before", "error_rate_low"] > table.loc["before", "published_error_rate"]
     ):
         text += (
-            "Our detector starts with more errors than Kujala’s, since its settings are not tuned "
-            "for each record, so the rule has a more broken series to mend. "
+            "The detector starts with more errors than it did for Kujala, since its settings are "
+            "not tuned for each record here, so the rule has a more broken series to mend. "
         )
     chapter.text(
         text + "A corrected series is a series of rates and not of beats, which is why the "

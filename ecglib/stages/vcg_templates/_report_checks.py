@@ -89,7 +89,7 @@ def write_rr(chapter: Any, rr: RrCheck | None) -> None:
         if ectopic["present"]:
             (chapter.text if rr.simulated else chapter.finding)(
                 "Kujala’s rule for RR artefacts found {se} of {n:count ectopic beat} in "
-                "{records:count record}.",
+                "{records:count record}, given the reference beat times.",
                 se=percent(ectopic, "se"),
                 n=ectopic["present"],
                 records=len(rr.records),
@@ -150,7 +150,9 @@ def _write_correction(chapter: Any, rr: RrCheck) -> None:
         "Kujala’s detector and correction: true positives (TP), false positives (FP), false "
         "negatives (FN) and the detection error rate (DER). The last three rows score each class "
         "against the ectopic labels, the missed beats and the false detections. In brackets is "
-        "table 7 of @kujala2023, from 48 real records with the detector tuned for each.",
+        "table 7 of @kujala2023, from 48 real records with the detector tuned for each."
+        + " Ours has one rule for all, whose peak spacing was tuned on part of that database."
+        * rr.tuned,
         rows=rows,
         columns={
             "row": "Beats",
