@@ -296,13 +296,11 @@ def beat_overlays(cohort: Cohort) -> Figure:
             panel.add_collection(LineCollection(lines, color=colour, alpha=0.15, lw=0.4))
             panel.plot(1000 * result.grid_s, np.median(own, axis=0), style, color=colour, lw=0.9)
         lead = short(result.about["lead"], 10)
-        title = f"{lead}, {role}" if role else lead
-        panel.set_title(
-            f"{title}, r = {scored.loc[index, 'shape_r']:.3f}\n{'Pair ' * name.isdecimal()}{short(name, 20)}",
-            size=7.5,
-        )
+        pair = "Pair " * name.isdecimal() + short(name, 20 if _columns(len(axes)) < 4 else 15)
+        title = f"{lead}, r = {scored.loc[index, 'shape_r']:.3f}\n{pair}"
+        panel.set_title(f"{role}: " * ("typical" in shown.values()) + title, size=7.5)
         panel.set(
-            xlabel="Time from QRS (ms)",
+            xlabel="From QRS (ms)",
             ylabel="Amplitude (mV)" if result.in_mv else "Share of range",
         )
     handles = [

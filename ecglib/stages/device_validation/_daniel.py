@@ -114,6 +114,22 @@ def write_published(chapter: Any, found: Validation) -> None:
     )
 
 
+def against_daniel(found: Validation, *, named: bool = False) -> str:
+    """Count the intervals whose limits differ from Daniel's by a factor of over 1.25."""
+    if not len(table := beside_daniel(found)):
+        return ""
+    both = _medians(table)
+    ratio = both["half_width_ms"] / both["daniel_half_width_ms"]
+    narrower, wider = both[ratio < 1 / 1.25], both[ratio > 1.25]
+    return (
+        f"The limits of agreement are narrower than Daniel’s for {len(narrower)} of {len(both)} "
+        f"intervals, and wider for {len(wider)}"
+        + f" ({measure_names(wider)})" * bool(named and len(wider))
+        + ", counting only factors of over 1.25" * named
+        + "."
+    )
+
+
 def discuss_published(chapter: Any, found: Validation) -> None:
     """Say where the two studies agree, where they differ, and why."""
     if not len(table := beside_daniel(found)):
@@ -125,21 +141,14 @@ def discuss_published(chapter: Any, found: Validation) -> None:
         mean_ms = rr["reference_mean"].median()
         sentences.append(
             f"found RR longer by {theirs:.1f} ms on the test device, against a pooled "
-            f"{both.loc['rr_ms', 'bias_ms']:.1f} ms here, and saw the signals drift apart. At these "
-            f"signals’ mean RR of {mean_ms:,.0f} ms, Daniel’s figure means clocks about "
+            f"{both.loc['rr_ms', 'bias_ms']:.1f} ms here, and saw the signals drift apart. "
+            f"At these signals’ mean RR of {mean_ms:,.0f} ms, Daniel’s figure means clocks about "
             f"{round(1e6 * theirs / mean_ms, -2):,.0f} ppm apart. Our drift was set by choice, so "
             "this shows that a clock can explain that bias, and not that it did."
         )
     else:
         sentences.append("measured the same intervals.")
-    ratio = both["half_width_ms"] / both["daniel_half_width_ms"]
-    narrower, wider = both[ratio < 0.8], both[ratio > 1.25]
-    sentences.append(
-        f"Of the {len(both)} intervals, our limits are narrower by over a fifth for "
-        f"{len(narrower)}, wider by over a quarter for {len(wider)}"
-        + f" ({measure_names(wider)})" * bool(len(wider))
-        + f", and about as wide for {len(both) - len(narrower) - len(wider)}."
-    )
+    sentences.append(against_daniel(found, named=True))
     widest = both.loc[both["daniel_half_width_ms"].idxmax()]
     sentences.append(
         f"Daniel’s widest, for {measure_name(widest)}, have a half-width of "

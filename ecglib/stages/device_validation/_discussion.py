@@ -10,9 +10,10 @@ from ecglib.phantom import VirtualRecorder, VirtualWristband
 from ecglib.stages.device_validation import _verdict as verdicts
 from ecglib.stages.device_validation._conclusions import reach, rough
 from ecglib.stages.device_validation._conditions import worst_first
-from ecglib.stages.device_validation._daniel import discuss_published
+from ecglib.stages.device_validation._daniel import against_daniel, discuss_published
 from ecglib.stages.device_validation._phrases import (
     amount,
+    headings,
     leading,
     measure_name,
     measure_names,
@@ -152,8 +153,12 @@ def _shortfall(found: Validation, row: Any) -> str:
         )
         if scattered:
             text += "; that is scatter, which no correction of the bias would cure"
-    where = f"in {found.inputs.worded(row['condition'])}, " * bool(row["condition"])
-    return f"{sentence(where + text)}."
+    places = [found.inputs.worded(row["condition"])]
+    places += [f"lead {row['lead']}"] * bool(
+        row["lead"] and "lead" in headings(found.results, lead="")
+    )
+    where = " and ".join(filter(None, places))
+    return f"In {where}, {text}." if where else f"{sentence(text)}."
 
 
 def _by_condition(found: Validation, rows: pd.DataFrame) -> list[str]:
@@ -237,15 +242,24 @@ def _concentration(found: Validation, rows: pd.DataFrame, *, named: bool = False
         lambda name: str(name).removeprefix("subject_" * bool(found.inputs.database))
     )
     told = [held_by(squares.groupby(who).sum(), what, found.inputs.noun.removeprefix("simulated "))]
-    tail = 100 * squares.nlargest(len(squares) // 100).sum() / squares.sum()
-    if len(squares) >= 200 and tail > _HEAVY_TAIL:
+    if told[0] and found.inputs.daniel:
+        worst = squares.groupby(who).sum().idxmax()
+        (about,) = (record.info() for record in found.inputs.records if record.name == worst)
         told.append(
-            f"The largest 1 % of the differences hold {tail:.0f} % of "
-            f"{'it' if told[0] else f'the {what}'}, where "
-            f"a normal distribution would give {_NORMAL_TAIL} %. The limits of agreement therefore "
-            "reflect occasional gross errors, and are only approximate: the central 95 % of the "
-            f"differences span {amount(row, 'percentile_lower', 'percentile_upper')}."
+            f"The rhythm of signal {worst} is {about.get('rhythm', 'sinus').replace('_', ' ')}."
         )
+    tail, peak = (100 * squares.nlargest(n).sum() / squares.sum() for n in (len(squares) // 100, 1))
+    if len(squares) >= 200 and tail > _HEAVY_TAIL:
+        what = "that scatter" if told[0] else f"the {what}"
+        told += [
+            f"A single one of the {len(squares):,} differences holds {peak:.0f} % of {what}."
+            if peak > 50
+            else f"The largest 1 % of the differences hold {tail:.0f} % of {what}, where a normal "
+            f"distribution would give {_NORMAL_TAIL} %.",
+            "The limits of agreement therefore reflect rare gross errors, and are only "
+            "approximate: the central 95 % of the differences span "
+            f"{amount(row, 'percentile_lower', 'percentile_upper')}.",
+        ]
     return told
 
 
@@ -316,13 +330,16 @@ def _causes(found: Validation, delineator: Any) -> list[str]:
     waves = halves[halves.index.isin(INTERVALS) & (halves.index != "rr_ms")]
     if cohort and len(waves) > 1 and "rr_ms" in rows.index:
         told.append(
-            f"The limits of RR lie {halves['rr_ms']:.1f} ms to each side of its bias, and those of "
+            f"{'In their worst leads, the' if cohort.leads['lead'].nunique() > 1 else 'The'} "
+            f"limits of RR lie {halves['rr_ms']:.1f} ms to each side of its bias, and those of "
             f"the wave intervals {waves.min():.1f} to {waves.max():.1f} ms, with "
             f"{measure_name(rows.loc[waves.idxmax()])} the widest. These include the delineator’s "
             "own scatter, since a little noise can move the boundary of a shallow wave."
         )
         if delineator == "default" and any(record.simulated for record in inputs.records):
-            told.append("It was trained on the phantom’s hearts, which flatters these figures.")
+            told.append(
+                "The delineator was trained on the phantom’s hearts, which flatters these figures."
+            )
     if getattr(test, "lowpass_hz", None) and "r_amplitude_mv" in rows.index:
         row = rows.loc["r_amplitude_mv"]
         told.append(
@@ -355,7 +372,7 @@ def _advice(found: Validation, rows: pd.DataFrame) -> list[str]:
     if len(failed):
         return [
             "More of the same data would be unlikely to turn a failure into a pass. A device "
-            "that fails needs improving, or a narrower use with limits that are fixed for it beforehand."
+            "that fails needs improving, or a narrower use with limits that are fixed beforehand."
         ]
     needed = open_.set_index("measure", drop=False).dropna(subset="subjects_needed")
     near = needed["subjects_needed"] > _FEASIBLE_SUBJECTS
@@ -364,7 +381,8 @@ def _advice(found: Validation, rows: pd.DataFrame) -> list[str]:
         span = " to ".join(dict.fromkeys(map(rough, (sizes.min(), sizes.max()))))
         told.append(
             f"If the estimates are the truth, it would take about {span} subjects to settle "
-            f"{'each of ' * (len(sizes) > 1)}{measure_names(needed[~near])}, with a chance of 80 %."
+            f"{'each of ' * (len(sizes) > 1)}{measure_names(needed[~near])}, with a chance of "
+            "80 %."
         )
     if near.any():
         told.append(
@@ -395,6 +413,10 @@ def _conclusion(found: Validation, rows: pd.DataFrame, devices: int) -> list[str
     else:
         told.append(f"{name} agrees closely enough with the reference on every measure judged.")
     if found.inputs.virtual:
-        return [*told, "This tests the method of validation, and no real device."]
+        return [
+            *told,
+            against_daniel(found),
+            "This tests the method of validation, and no real device.",
+        ]
     basis = f"This rests on {count(found.subjects, 'subject')}, and on the limits that were chosen."
     return [*told, _sound_conditions(found, device), basis]

@@ -104,7 +104,8 @@ def write_heart_rates(
     chapter.figure(
         "heart_rates",
         draw(worded),
-        "Both heart rates in epochs of {epoch:g} s. A break in a line is time without a value.{shade}",
+        "Both heart rates in epochs of {epoch:g} s. A break in a line is time without a "
+        "value.{shade}",
         epoch=epoch_s,
         shade=" Conditions are shaded." * any(len(c.conditions) > 1 for c in cohort.comparisons),
     )
@@ -116,9 +117,9 @@ def write_differences(
     """Show the Bland-Altman plots of the `drawn` rows of the results."""
     if len(drawn):
         chapter.text(
-            "### Differences\n\n@fig:bland_altman plots each difference against the mean of both "
-            "devices. A slope there is an error of scale, and a funnel is scatter that grows with "
-            "the value."
+            "### Differences\n\n@fig:bland_altman plots each difference against the mean of "
+            "both devices. A slope there is an error of scale, and a funnel is scatter that grows "
+            "with the value."
         )
         chapter.figure(
             "bland_altman",
@@ -332,13 +333,13 @@ def write_clocks(chapter: Any, found: Validation, draw: Draw = None) -> None:
     clocks, timed = cohort.pairs, paired(found.overall).dropna(subset="clock_bias")
     chapter.value("drift_ppm", clocks["drift_ppm"].dropna().median(), ".0f")
     listed = found.inputs.own
+    jumping, drifts = int((clocks["jumps"] > 0).sum()), clocks["drift_ppm"].dropna().round()
     drawn = draw and any(len(each.trace) for each in cohort.comparisons)
-    jumping = int((clocks["jumps"] > 0).sum())
-    drifts = clocks["drift_ppm"].dropna()
+    drawn = drawn and (jumping or not found.inputs.virtual)  # a steady virtual clock is a line
     ends = " to ".join(number(end, ",.0f") for end in (drifts.min(), drifts.max()))
     say(
         chapter,
-        f"The drift of a pair runs from {ends} ppm." * bool(drawn and len(drifts) > 3),
+        f"The drift of a pair runs from {ends} ppm." * bool(drawn and drifts.nunique() > 3),
         f"The clocks jump against each other in {count(jumping, 'pair')}." * bool(jumping),
         opening="@tbl:clocks shows how each pair was aligned. " * listed
         + "@fig:drift follows the test clock through the recordings." * bool(drawn),
@@ -391,4 +392,5 @@ def write_shape(chapter: Any, source: Validation | pd.DataFrame, draw: Draw = No
     )
     if draw:
         caption = "Smoothed beats of both devices: up to twelve each, and their median."
+        caption += " Each lead shows the pair that is least alike." * (len(leads) > len(scores) > 3)
         chapter.figure("beats", draw(cohort), caption)

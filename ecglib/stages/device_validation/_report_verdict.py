@@ -5,8 +5,6 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import pandas as pd
-
 from ecglib._files import write_text
 from ecglib._wording import count, listing
 from ecglib.stages.device_validation import _verdict as verdicts

@@ -18,6 +18,8 @@ from ecglib.study import Chapter
 TIGHT = {"qt_ms": {"bias": 5, "limits": 15}}
 SETTINGS = {"quality": "none", "epoch_s": 5, "window_s": 300, "qtc": "fridericia"}
 SETTINGS |= {"delineator": "default", "delineate_minutes": 120}
+SECTIONS = "verdict ranking data clocks agreement classes subjects conditions shape published"
+SECTIONS += " discussion"
 RR = np.random.default_rng(0).normal(800, 30, 300).round()
 
 
@@ -38,10 +40,7 @@ def written(chapter, inputs, changes=TIGHT):
     stage.write_inputs(chapter, inputs)
     stage.write_method(chapter, found.cohort, SETTINGS)
     stage.write_purpose(chapter, found, None, changes)
-    for part in (
-        "verdict ranking data clocks agreement classes subjects conditions shape published "
-        "discussion"
-    ).split():
+    for part in SECTIONS.split():
         getattr(stage, f"write_{part}")(chapter, found)
     prose = " ".join(b.get("markdown", b.get("caption", "")) for b in chapter.blocks)
     prose = prose.replace("\\", "")
