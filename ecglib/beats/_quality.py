@@ -41,6 +41,7 @@ _WEIGHTS = np.array([-9.091, -0.174, -1.247, -1.017, -0.633, -1.967])
 _SECOND_DETECTOR = "mellestrand2017"
 _WORK_FS = 125.0
 _LOW_HZ = 0.67
+_NO_ARTEFACT = 1e-6  # of the signal's power; less is rounding error
 _SHORTEST_WINDOW_S = 2.0
 _CHUNK_S, _MARGIN_S = 3600.0, 5.0
 _MOST_DEAD = 0.2  # share of a window that may be missing or flat
@@ -241,7 +242,7 @@ def with_artefact(
     # The filter smears an artefact into the windows beside it, which have none.
     noise[_sums(known & (artefact != 0), edges) == 0] = 0
     with np.errstate(divide="ignore", invalid="ignore"):
-        snr_db = np.where(noise > 0, 10 * np.log10(rest / noise), np.inf)
+        snr_db = np.where(noise > _NO_ARTEFACT * rest, 10 * np.log10(rest / noise), np.inf)
     cap = expit((snr_db - HEAVY_ARTEFACT_DB) * np.log(10) / 10)
     alone = windows["quality"]
     return windows.assign(quality=np.minimum(alone, cap), sensed_snr_db=snr_db, ecg_quality=alone)

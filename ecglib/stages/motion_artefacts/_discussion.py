@@ -173,6 +173,8 @@ def _beside_pyysing(test: StressTest) -> list[str]:
         "precision_verdict": "Pyysing’s finding that noise costs more PPV than sensitivity",
         "ventricular_verdict": "The finding that ventricular beats are missed most",
     }
+    if (findings[list(claims)] == "not testable").all(axis=None):
+        return ["There were too few errors to test Pyysing’s findings."]
     for column, claim in claims.items():
         verdicts = findings[column]
         if not (tested := (verdicts != "not testable").sum()):
@@ -180,7 +182,9 @@ def _beside_pyysing(test: StressTest) -> list[str]:
             continue
         holds, sure = verdicts.str.startswith("holds").sum(), (verdicts == "holds").sum()
         text = f"{claim} recurs for {holds} of {count(tested, 'detector')}"
-        if holds:
+        if not holds:
+            text = f"{claim} recurs for no detector"
+        else:
             text += (
                 f", and beyond chance for {sure or 'none'}" if sure < holds else ", beyond chance"
             )
@@ -295,7 +299,8 @@ def _cancelling(study: MovementStudy) -> list[str]:
             "Either there was little artefact, or the sensors did not see its cause, or their "
             "clocks were not aligned."
         ]
-    texts = [f"Cancelling beat its control by at least {_USEFUL_DB:g} dB in {_quoted(helped)}."]
+    where = f" in {_quoted(helped)}" * (len(net) > 1)
+    texts = [f"Cancelling beat its control by at least {_USEFUL_DB:g} dB{where}."]
     if len(others):
         texts.append(
             f"It did not in {_quoted(others)}: a canceller removes only artefact that the sensors "

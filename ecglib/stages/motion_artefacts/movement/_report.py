@@ -227,9 +227,9 @@ def write_cancelling(chapter: Any, study: MovementStudy, *, draw: Draw) -> None:
     chapter.figure(
         "cancelled",
         draw(strip),
-        "Lead {lead} during the movement ‘{movement}’, before and after cancelling.",
+        "Lead {lead} during {movement}, before and after cancelling.",
         lead=strip.lead,
-        movement=in_words(strip.movement),
+        movement="movement" if strip.movement == "movement" else f"‘{in_words(strip.movement)}’",
     )
 
 

@@ -140,11 +140,15 @@ def _with_interval(table: pd.DataFrame, name: str) -> pd.Series:
     return pd.Series(texts, table.index).where(table[name].notna())
 
 
+def _heading(name: str, lower_ends: pd.Series) -> str:
+    return name + " (95 % CI)" * bool(lower_ends.notna().any())
+
+
 def _write_reference_table(chapter: Any, test: StressTest) -> None:
     table, total = test.at_reference(test.stress), len(test.stress.records)
     shown = {"f1_text": _with_interval(table, "f1")}
     columns = DETECTOR | {"fn": ("Missed", ",d"), "fp": ("False", ",d")}
-    columns |= numeric("f1_text", "F1 (95 % CI)")
+    columns |= numeric("f1_text", _heading("F1", table["f1_low"]))
     caption = "Detection at {level} in {noise}, pooled over {records}. F1 is in percent."
     if test.narrowed:
         table = table.assign(all_f1=test.at_reference(test.everything)["f1"])
@@ -200,33 +204,39 @@ def write_ranking(chapter: Any, test: StressTest, *, draw: Draw) -> None:
         limit=test.f1_limit,
     )
     rows = ranking.assign(mean=_with_interval(ranking, "f1_mean"))
-    for column in ("passes_at_db", "fails_at_db"):
-        rows[column] = [
-            levels.replace("inf", "∞").replace("-", "−") or "none" for levels in ranking[column]
-        ]
-    columns = DETECTOR | {
+    columns: dict[str, Any] = DETECTOR | {
         "f1_clean": ("F1 as recorded", ".2f"),
         "f1_lowest": (f"F1 at {lowest}", ".2f"),
-        **numeric("mean", "Mean F1 (95 % CI)"),
     }
+    if several := len(test.stress.snrs_db) > 1:
+        columns |= numeric("mean", _heading("Mean F1", ranking["f1_mean_low"]))
     if test.narrowed:
         whole = test.everything.ranking(f1_limit=test.f1_limit)
         save_tables(chapter, ranking_all=whole)
         rows["all"] = rows["detector"].map(whole.set_index("detector")["f1_mean"])
-        columns["all"] = ("Mean, all records", ".2f")
-    columns |= {"passes_at_db": "Passes at (dB)", "fails_at_db": "Fails at (dB)"}
+        columns["all"] = ("Mean, all records" if several else "All records", ".2f")
+    verdicts = {"passes_at_db": "Passes at (dB)", "fails_at_db": "Fails at (dB)"}
+    for column, heading in verdicts.items():
+        if ranking[column].any():
+            columns[column] = heading
+            rows[column] = [
+                levels.replace("inf", "∞").replace("-", "−") or "none" for levels in ranking[column]
+            ]
     columns |= {"crashes": "Crashes"} if ranking["crashes"].any() else {}
     caveat = "The workbench’s detector was trained on a channel of this noise record."
     print_table(
         chapter,
         "ranking",
         ranking,
-        "Detectors ranked by their mean F1 (%) in noise, on {records}. An SNR of ∞ is the record "
-        "as it is. At an SNR that is not listed, the result is inconclusive. SNR: {rule}. {caveat}",
+        "Detectors ranked by their mean F1 (%) in noise, on {records}. {key} SNR: {rule}. {caveat}",
         columns,
         rows,
         records=test.test_set,
         rule=test.rule,
+        key="An SNR of ∞ is the record as it is. At an SNR that is not listed, the result is "
+        "inconclusive."
+        if verdicts.keys() & columns.keys()
+        else "Against the limit, every result is inconclusive.",
         caveat=caveat * test.met_noise,
     )
     chapter.figure(
@@ -325,7 +335,7 @@ def write_quality(chapter: Any, test: StressTest, *, draw: Draw) -> None:
             "confidence rest on the workbench’s detector, so they are not independent of it.",
             DETECTOR
             | {key: (name, ".2f") for key, name in _INDICES.items()}
-            | numeric("text", "Quality (95 % CI)")
+            | numeric("text", _heading("Quality", prediction["quality_low"]))
             | {"errors_excluded_percent": ("Errors in poor (%)", ".0f")},
             prediction.assign(text=_with_interval(prediction, "quality")).dropna(subset="text"),
         )
@@ -347,5 +357,5 @@ def write_quality(chapter: Any, test: StressTest, *, draw: Draw) -> None:
             level=f"{decibels(choice['snr_db'].iloc[0])} ({test.rule})",
             row=choice.iloc[0],
             better=(change < 0).sum(),
-            worse=(change > 0).sum(),
+            worse=(change > 0).sum() or "none",
         )

@@ -65,8 +65,7 @@ def write_pyysing(chapter: Any, test: StressTest) -> None:
         "thesis",
         findings,
         "Pyysing’s two findings, tested at 5 dB by Pyysing’s definition. Falls are in percentage "
-        "points from the records as they are, and V stands for ventricular beats. An answer is "
-        "unsure if the 95 % CI of its difference includes zero or cannot be had.{ours}",
+        "points from the records as they are.{key}{ours}",
         DETECTOR
         | {
             "records": "Records",
@@ -77,6 +76,9 @@ def write_pyysing(chapter: Any, test: StressTest) -> None:
             "ventricular_verdict": "V missed most",
         },
         findings.assign(most=most, **answers),
+        key=" V stands for ventricular beats. An answer is unsure if the 95 % CI of its difference "
+        "includes zero or cannot be had."
+        * any(column.notna().any() for column in answers.values()),
         ours=" The workbench’s detector is scored on its unseen records only."
         * (OURS in trial.detectors and trial.held_out and trial.compared != trial.records),
     )
