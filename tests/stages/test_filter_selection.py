@@ -311,8 +311,9 @@ def test_the_users_filter_leads_and_no_pass_means_no_choice():
     found = judge_fidelity(cohort(kijonka2024=sizes, mine=100 + sizes))
     filters, pages = {"kijonka2024": "kijonka2024", "mine": HIGH_PASS}, Pages()
     stage.write_fidelity(pages, found, filters, draw=lambda *_: None)
-    stage.discuss_waveform(pages, found, bench_filters(filters, 125))
+    stage.discuss_waveform(pages, found, filters, bench_filters(filters, 125))
     assert "the filter ‘mine’" in pages.said["headline"] and "fails" in pages.said["headline"]
+    assert "‘mine’ should not be used to measure the ST level;" in pages.said["text"]
     assert "none was chosen" in pages.said["finding"]
     assert "leaves the waveform unfiltered" in pages.said["text"]
     assert "the Kijonka 2024 filter would be chosen" in pages.said["text"]

@@ -25,6 +25,7 @@ from ecglib.stats import FAIL, INCONCLUSIVE, PASS
 
 _UNITS = {"st": "µV", "r": "%"}
 _WORDS = {"st": "the ST level", "r": "the R amplitude"}
+_CURES = {"st": "a lower or zero-phase high-pass", "r": "a higher low-pass edge"}
 _VALUES = {"st_uv": ".1f", "r_percent": ".1f", "removed": ".0f", "verdict": ""}
 _MOST_HEADLINES = 3
 _LITTLE_PERCENT = 25
@@ -63,7 +64,7 @@ def write_bench(chapter: Any, bench: Bench, fs: float, *, draw: Callable[..., An
     chapter.text(
         "@tbl:filters lists the filters, and @fig:responses shows their gain. The impulse test "
         "was passed by {passed}.",
-        passed=f"{len(passed)} of the {len(table)}: {listing(passed)}" if passed else "none",
+        passed=listing(passed, most=len(table)) or "no filter",
     )
     edges = {"low_hz": ("From (Hz)", ".2f"), "high_hz": ("To (Hz)", ".0f")}
     chapter.table(
@@ -123,10 +124,9 @@ def write_fidelity(
     verdicts = table["verdict"].value_counts()
     tally = [f"{verdicts[key]} {word}" for key, word in _outcomes(verdicts).items()]
     chapter.text(
-        "Of the {n:count filter}, {tally}. @tbl:fidelity sets distortion beside the noise removed, "
-        "and @fig:distortion shows in which direction each filter moves the waveform.",
-        n=len(table),
-        tally=listing(tally),
+        "{tally}@tbl:fidelity sets distortion beside the noise removed, and @fig:distortion shows "
+        "in which direction each filter moves the waveform.",
+        tally=f"Of the {len(table)} filters, {listing(tally)}. " * (len(table) > 1),
     )
     chapter.table("fidelity_by_lead", found.changes, report=False)
     cells = {key: [_cell(row, key) for _, row in table.iterrows()] for key in MEASURES}
@@ -159,10 +159,14 @@ def write_fidelity(
     )
 
 
-def discuss_waveform(chapter: Any, found: Fidelity, bench: Bench) -> None:
+def discuss_waveform(
+    chapter: Any, found: Fidelity, filters: Mapping[str, Any], bench: Bench
+) -> None:
     """Argue from the verdicts which filter to use for the waveform, and what it leaves."""
     leader = found.best or found.contender
-    chapter.text("**The waveform.** {text}", text=" ".join([*_trade_off(found), *_choice(found)]))
+    own = [_own_advice(found, name) for name, spec in filters.items() if not is_preset(spec)]
+    opening = [*own[:_MOST_HEADLINES], *_trade_off(found), *_choice(found)]
+    chapter.text("**The waveform.** {text}", text=" ".join(opening))
     if leader is None:
         return
     row = found.row(leader)
@@ -246,6 +250,21 @@ def _own_verdict(found: Fidelity, name: str, records: str) -> str:
     )
 
 
+def _own_advice(found: Fidelity, name: str) -> str:
+    row, who = found.row(name), sentence(_name(name))
+    if row["verdict"] == PASS:
+        return f"{who} can be used where amplitudes are measured."
+    if failed := [key for key in MEASURES if row[f"{key}_verdict"] == FAIL]:
+        return (
+            f"{who} should not be used to measure {listing((_WORDS[k] for k in failed), last='or')}"
+            f"; the usual {'cures are' if len(failed) > 1 else 'cure is'} "
+            f"{listing(_CURES[key] for key in failed)}."
+        )
+    over = [_WORDS[key] for key, (_, size) in MEASURES.items() if row[size] > found.limits[key]]
+    worry = f", though the estimate lies beyond the limit for {listing(over)}" * bool(over)
+    return f"{who} can be neither accepted nor rejected on these data{worry}."
+
+
 def _trade_off(found: Fidelity) -> list[str]:
     table = found.table
     failed = table[table["verdict"] == FAIL]
@@ -307,7 +326,7 @@ def _where_it_distorts(found: Fidelity, name: str) -> list[str]:
     over = [own[change].abs() > found.limits[key] for key, (change, _) in MEASURES.items()]
     beyond = over[0] | over[1]
     if not beyond.any():
-        return [f"With {_name(name)}, none of the {count(len(own), 'lead')} lay beyond a limit."]
+        return [f"With {_name(name)}, no lead lay beyond a limit."]
     by_record = beyond.groupby(own["record"]).sum()
     said = [
         f"With {_name(name)}, {beyond.sum()} of the {count(len(own), 'lead')}, in "
