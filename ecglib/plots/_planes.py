@@ -36,7 +36,7 @@ def new_planes(points: np.ndarray) -> tuple[Figure, Callable[..., None]]:
     space.set_box_aspect((1, 1, 1), zoom=0.82)
     space.tick_params(pad=-1)
     for axis in (space.xaxis, space.yaxis, space.zaxis):
-        axis.labelpad = -2
+        axis.labelpad = 1
         axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
 
     def draw(loops: np.ndarray, **options: Any) -> None:

@@ -69,7 +69,9 @@ def _rate(chapter: Any, cohort: Cohort) -> None:
     if abs(change["qtc_fridericia_ms"]) > _QTC_SLACK_MS:
         text += ", so that formula could not stand in for the templates"
     text += ". "
-    if len(wide) < FEWEST_SUBJECTS:
+    if all(cohort.jobs[name].record.simulated for name in wide.index):
+        text += "A simulated QT follows the simulator’s own rule, so this only tests the method. "
+    elif len(wide) < FEWEST_SUBJECTS:
         text += (
             "So few records say little about other hearts. "
             if len(wide) > 1
