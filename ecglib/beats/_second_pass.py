@@ -7,17 +7,16 @@ alone make it likelier than not, so the rhythm can confirm or remove a beat but 
 
 from functools import cache, partial
 from importlib.resources import files
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 from scipy.special import expit, logit
 
-from ecglib._arrays import spread
 from ecglib._networks import (
     DELINEATOR_VIEW,
     DETECTOR_VIEW,
-    Prepared,
     block_length,
     map_threads,
     prepare,
@@ -35,7 +34,9 @@ _FRAME = DELINEATOR_VIEW.block // FRAMES  # samples at `RATE` per vote
 _DOUBT_BLOCKS, _DOUBT_CRESTS = 21, 3  # so many undecided crests in 11 s make a stretch doubtful
 _SEGMENT, _SURROUND = 512, 256  # blocks: 4 minutes are judged by the beats of 2 more either side
 _SURE, _FEWEST_SURE = 0.9, 12
-_MOST_LEADS = 3
+# More leads outvote noise by themselves. There the second look only loses ectopic beats that
+# some of the leads hide, since those are never sure enough to get a template.
+_MOST_LEADS = 2
 _SAME_BEAT_S = 0.06
 _REACH = 14  # earlier candidates that may be the beat before
 _LOG_CYCLES = np.arange(np.log(0.1), np.log(6), 0.02)
@@ -131,11 +132,11 @@ def candidates(
     part = signal[low * length : high * length]
     near = slice(*np.searchsorted(first.beats, [low * length, high * length]))
     beats, sure = first.beats[near] - low * length, first.confidence[near] >= _SURE
-    if sure.sum() < _FEWEST_SURE:
+    if sure.sum() < _FEWEST_SURE or not len(leads := _few_leads(part, fs)):
         return None
     centres, quiet = (beats / step + 0.499).astype(int), ~doubt[first.beats[near] // length]
     centres = np.minimum(centres, int((len(part) - 1) / step))
-    bands = _likeness.split_bands(_clearest_leads(part, fs, centres[sure]))
+    bands = _likeness.split_bands(leads)
     noise = _likeness.noise_power(bands)
     templates, usual = _likeness.learn(bands, noise, centres[sure], quiet[sure])
 
@@ -176,19 +177,13 @@ def candidates(
     )
 
 
-def _clearest_leads(part: np.ndarray, fs: float, beats: np.ndarray) -> np.ndarray:
-    """Resample the few leads whose beats are most alike, each in units of its usual height."""
+def _few_leads(part: np.ndarray, fs: float) -> np.ndarray:
+    """Resample the live leads, each in units of its usual height; or none, if there are many."""
     prepared = (prepare(lead, fs, DETECTOR_VIEW) for lead in part.T)
-    leads = [lead for lead in prepared if lead is not None]
-
-    def unlikeness(lead: Prepared) -> float:
-        shapes = windows(lead.normalised, beats[spread(len(beats), 100)] // 2, 12, 12)
-        return float(shapes.var(axis=0).mean() / (shapes.var() + 1e-20))
-
-    scaled = (
-        (lead.samples - lead.samples[0]) / np.median(lead.heights)
-        for lead in sorted(leads, key=unlikeness)[:_MOST_LEADS]
-    )
+    leads = list(islice(filter(None, prepared), _MOST_LEADS + 1))
+    if len(leads) > _MOST_LEADS:
+        return np.empty(0)
+    scaled = ((lead.samples - lead.samples[0]) / np.median(lead.heights) for lead in leads)
     return np.array([resample(np.clip(lead, -1e6, 1e6), fs, DELINEATOR_VIEW) for lead in scaled])
 
 

@@ -194,3 +194,12 @@ def test_confidence_is_high_when_clean_and_low_for_false_beats(data_dir):
 def test_a_clean_tachycardia_is_of_good_quality(rate, fs):
     recording = phantom.simulate("svt", rate, duration=20, fs=fs).recording.select(["II", "V5"])
     assert beats.signal_quality(recording).quality.min() > 0.5
+
+
+@pytest.mark.parametrize("noise", [{}, {"motion_snr_db": 6}])
+@pytest.mark.parametrize("individual", [2, 4, 6])
+def test_an_ectopic_beat_that_some_of_many_leads_hide_is_kept(individual, noise):
+    heart = phantom.simulate("pvc", duration=30, fs=250, individual=individual, **noise)
+    found = detect_beats(heart.recording.signal, 250)
+    score = beats.score_beats(heart.truth["r_peak"], found, 250)
+    assert (score.fn, score.fp) == (0, 0)
