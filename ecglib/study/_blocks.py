@@ -79,6 +79,11 @@ def one_line(text: str) -> str:
     return _CONTROL.sub(" ", text)
 
 
+def says_simulated(text: str) -> bool:
+    """Tell whether a text says that its data are simulated, and not merely the noise in them."""
+    return bool(re.search(r"(?i)simulated(?! (\w+ )?(noise|motion|wander|hum)\b)", text))
+
+
 def escape(text: str) -> str:
     """Return Markdown that shows `text` letter for letter."""
     return _PUNCTUATION.sub(r"\\\g<0>", one_line(text))

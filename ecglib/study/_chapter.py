@@ -29,6 +29,7 @@ from ecglib.study._watch import WATCHER
 
 _Result = TypeVar("_Result")
 _CRASHES_LISTED = 5
+_MOST_SPARE_ROWS = 500
 
 
 @checked
@@ -171,7 +172,7 @@ class Chapter:
 
     def show(self, figure: Figure) -> None:
         """Show a picture of the `example` in the notebook alone, labelled if it is simulated."""
-        preview(figure, simulated=self._example_simulated)
+        preview(figure, simulated=self.simulated or self._example_simulated)
 
     def map(
         self, function: Callable[..., _Result], items: Iterable[Any], /, **settings: Any
@@ -292,7 +293,7 @@ class Chapter:
         rows
             The rows to show, if not all. The CSV always has the whole frame.
         report
-            False saves the CSV only.
+            False leaves it out of the report, unless the author's text refers to it.
         timing
             True for run times, which go to ``timings/`` because they differ between runs.
         simulated
@@ -309,6 +310,10 @@ class Chapter:
             block = {"kind": "table", "name": name, "caption": caption, "folder": folder, **table}
             self._emit(block, f"**Table `{name}`.** {caption}")
             display({"text/html": _blocks.as_html(table)}, raw=True)
+        elif len(frame) <= _MOST_SPARE_ROWS and self._context.cache is not None:
+            title = self._caption(sentence(f"{name.replace('_', ' ')}."), {}, simulated)
+            block = {"kind": "spare_table", "name": name, "caption": title, "folder": folder}
+            self._emit(block | _blocks.present(frame, None))
 
     def figure(
         self,
@@ -363,7 +368,9 @@ class Chapter:
             self._crashes += [(who, name, tried[name].cause) for name in crashed[:_CRASHES_LISTED]]
             self.table(
                 "crash_causes",
-                pd.DataFrame(dict.fromkeys(self._crashes), columns=["method", "record", "cause"]),
+                pd.DataFrame(
+                    self._crashes, columns=["method", "record", "cause"]
+                ).drop_duplicates(),
                 f"Why methods crashed, on up to {_CRASHES_LISTED} records each.",
                 columns={"method": "Method", "record": "Record", "cause": "Cause"},
             )
@@ -398,7 +405,7 @@ class Chapter:
 
     def _caption(self, template: str, values: dict[str, Any], simulated: bool) -> str:
         caption = " ".join(self._fill(template, values).split())
-        unsaid = simulated and "simulated" not in caption.lower()
+        unsaid = simulated and not _blocks.says_simulated(caption)
         return f"{caption} Simulated data.".strip() if unsaid else caption
 
     def _note_input(self, source: str, name: str, files: Iterable[Path]) -> None:

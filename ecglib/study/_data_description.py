@@ -1,5 +1,6 @@
 """The paragraph that opens a chapter's data: the records, their people and their labels."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -94,7 +95,9 @@ def _participants(subjects: list[Record]) -> list[str]:
         span = f"from {min(ages):g} to {max(ages):g} years (median {median(ages):g})"
         span = span if min(ages) < max(ages) else f"{ages[0]:g} years"
         sentences.append(f"Age{known} is {span}.")
-    if diagnoses := Counter(each.diagnosis.lower() for each in people if each.diagnosis):
+    diagnoses = Counter(each.diagnosis.lower() for each in people if each.diagnosis)
+    # LUDB lists each subject's findings, and some databases give codes. Neither makes groups.
+    if diagnoses and not any(re.search(r"[;:]|\d{5}", name) for name in diagnoses):
         parts = [f"{escape(name)} ({size})" for name, size in diagnoses.most_common()]
         sentences.append(f"The diagnoses are {listing(parts, most=5)}.")
     return sentences

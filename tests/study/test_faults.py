@@ -1,6 +1,7 @@
 """Runs that meet a crash, an early exit, a module with a taken name, or a file that is held."""
 
 import os
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -50,6 +51,8 @@ def test_crashes_stop_the_run_or_show_everywhere_and_are_not_cached(project, mon
     assert count in said and "no licence (peaks.py, line 9)" in said
     report = " ".join((project.out / "report.html").read_text("utf-8").split())
     assert count in report.partition('id="abstract"')[2].partition("<h1")[0]
+    assert "no licence" in report.partition("Why methods crashed")[2].partition("</table>")[0]
+    assert "no licence" not in "".join(re.findall("<p>.*?</p>", report))
     assert "Crashes" in report.partition("Gross results on")[2].partition("</table>")[0]
 
     monkeypatch.delenv("NO_LICENCE")

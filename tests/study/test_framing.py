@@ -27,6 +27,7 @@ CELLS = [
     "md:## Discussion\n\nComputed words.",
     """
     chapter.table("kept", pd.DataFrame({"n": [1]}), "A table in the discussion.")
+    chapter.table("spare", pd.DataFrame({"unprinted": [7]}), report=False)
     chapter.conclusion("So {label} works.", label=label)
     """,
     "md:## Limits\n\nSee @tbl:kept.",
@@ -65,13 +66,13 @@ def test_the_report_argues_from_its_chapters_and_the_author_can_replace_each_par
     assert "draws on 3 records from the study’s own files." in text["1 Introduction"]
     assert "inconclusive" in text["2 General methods"] and "U-Net" not in text["2 General methods"]
     assert text["5 Conclusions"].startswith(f"Trial. So ours works. Own. So {MINE} works.")
-    assert "So ours works" not in text["3 Trial"]
+    assert "So ours works" not in text["3 Trial"] and "unprinted" not in str(text)
     pages = [page.extract_text() for page in PdfReader(project.out / "report.pdf").pages]
     assert "Abstract" in pages[1] and "Contents" in pages[1]  # which would leave it nearly blank
 
     for name, words in {
         "start": "My start.",
-        "end": "My end.",
+        "end": "@tbl:own.spare",
         "talk": "On {{own.label}}.",
     }.items():
         (project.folder / f"{name}.md").write_text(words)
@@ -79,7 +80,8 @@ def test_the_report_argues_from_its_chapters_and_the_author_can_replace_each_par
     project.study(STAGES, report=report | {"discussions": {"own": "talk.md"}})
     assert project.run().count("unchanged") == 2
     text = read(project)
-    assert (text["1 Introduction"], text["5 Conclusions"]) == ("My start.", "My end.")
+    assert (text["1 Introduction"], text["5 Conclusions"]) == ("My start.", "Table A.1")
+    assert text["Appendix A: Long tables"] == "Table A.1. Spare. unprinted 7"
     assert "Computed words" in text["3 Trial"] and "Computed words" not in text["4 Own"]
     assert f"4.2 Discussion On {MINE}." in text["4 Own"] and "Limits See Table 4.1" in text["4 Own"]
 

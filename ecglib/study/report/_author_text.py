@@ -42,6 +42,8 @@ class Sources:
         )
         self.discussions = {name: section(file) for name, file in study.report.discussions.items()}
         self.sections = [section(each.file, each.before) for each in study.report.sections]
+        framing = self.abstract, self.introduction, self.conclusions, *self.discussions.values()
+        self.texts = [each for each in (*framing, *self.sections) if each]
         self.entries: dict[str, str] = {}  # BibTeX by key; the author's replace the built-in ones
         self.abbreviations = ""
         own = [base / file for file in study.report.bibliography]
@@ -54,16 +56,15 @@ class Sources:
 
     def checksum(self) -> str:
         """Return a checksum of all that the author's files put in the report."""
-        framing = self.abstract, self.introduction, self.conclusions, *self.discussions.values()
-        texts = [each for each in (*framing, *self.sections) if each]
         pictures = [
             file_checksum(each.path.parent / unquote(target))
-            for each in texts
+            for each in self.texts
             for pair in re.findall(r"\]\(<([^>]+)>|\](?:\(|: *)([^\s)]+)", each.text)
             for target in pair
             if target
         ]
-        return digest([[each.text for each in texts], pictures, self.entries, self.abbreviations])
+        texts = [each.text for each in self.texts]
+        return digest([texts, pictures, self.entries, self.abbreviations])
 
     def with_values(self, section: Section, values: Mapping[str, Mapping[str, str]]) -> str:
         """Return a section's Markdown with each ``{{stage.name}}`` replaced by the run's value."""

@@ -1,12 +1,13 @@
 """Turn a stage's blocks, or an author's Markdown, into Pandoc blocks."""
 
+import re
 import shutil
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote
 
 from ecglib.errors import EcgError
-from ecglib.study._blocks import Block
+from ecglib.study._blocks import Block, says_simulated
 from ecglib.study._checksums import file_checksum
 from ecglib.study.report import _table_layout
 from ecglib.study.report._numbering import Part
@@ -33,10 +34,19 @@ class StageText:
     long_tables: list[Node] = field(default_factory=list)
 
 
-def stage_text(stage: str, blocks: list[Block], *, move_long_tables: bool = True) -> StageText:
-    """Parse a stage's blocks. Only captions and prose are Markdown; cells never are."""
+def stage_text(
+    stage: str, blocks: list[Block], *, move_long_tables: bool = True, authors_text: str = ""
+) -> StageText:
+    """Parse a stage's blocks. Only captions and prose are Markdown; cells never are.
+
+    A table that the chapter saves but does not print goes to the appendix if the author cites it.
+    """
     pieces = []
+    asked = re.findall(rf"@tbl:{stage}\.(\w+)", authors_text)
+    printed = {block["name"] for block in blocks if block["kind"] == "table"}
     for index, block in enumerate(blocks):
+        if block["kind"] == "spare_table" and block["name"] not in set(asked) - printed:
+            continue
         if "caption" in block or block.get("finding") or block["kind"] == "conclusion":
             body = block.get("caption", block.get("markdown"))
             pieces.append(f"::: {{.ecglib-block index={index}}}\n{body}\n:::")
@@ -60,7 +70,7 @@ def stage_text(stage: str, blocks: list[Block], *, move_long_tables: bool = True
             i for b in body if b["t"] in ("Para", "Plain") for i in (node("Space"), *b["c"])
         ][1:]
         if block["kind"] in ("text", "conclusion"):
-            said = any("simulated" in word["c"].lower() for word in find(inlines, "Str"))
+            said = says_simulated(block["markdown"])
             unsaid = block["simulated"] and not said and not text.simulated
             repeated = [node("Space"), *inlines, *words(" (Simulated data.)" * unsaid)]
             if block["kind"] == "conclusion":
@@ -71,11 +81,13 @@ def stage_text(stage: str, blocks: list[Block], *, move_long_tables: bool = True
         if block["kind"] == "figure":
             return [_figure(stage, block, inlines)]
         tables = _tables(stage, block, inlines)
-        if not move_long_tables or len(block["rows"]) <= _table_layout.LONG_TABLE_ROWS:
+        short = not move_long_tables or len(block["rows"]) <= _table_layout.LONG_TABLE_ROWS
+        if short and block["kind"] == "table":
             return tables
         text.long_tables += tables
         label = f"tbl:{block['name']}"
-        return [] if label in cited else parse(f"See also @{label}, in the appendix.")["blocks"]
+        unmentioned = label not in cited and block["kind"] == "table"
+        return parse(f"See also @{label}, in the appendix.")["blocks"] if unmentioned else []
 
     text.chapter.blocks = rewrite(parsed, change)
     return text

@@ -81,6 +81,7 @@ def _chapters(
     """Return the stages' chapters among the author's sections, and the stages' texts alone."""
     body: list[Part] = []
     chapters: list[Titled] = []
+    written = "\n".join(each.text for each in sources.texts)
     for spec in (*sources.study.stages, None):
         name = spec.label if spec else None
         for section in (each for each in sources.sections if each.before == name):
@@ -88,7 +89,8 @@ def _chapters(
             if len(body) == 1 or _heading(body[-1], 2) is None:
                 _ensure_title(body[-1], section.path.stem)
         if spec and spec.label in folders:
-            text = stage_text(spec.label, read_json(folders[spec.label] / CHAPTER))
+            blocks = read_json(folders[spec.label] / CHAPTER)
+            text = stage_text(spec.label, blocks, authors_text=written)
             gather_pictures(text.chapter, (sources.base / (spec.notebook or "-")).parent, build)
             title = _ensure_title(text.chapter, spec.label)
             if spec.title:

@@ -20,7 +20,7 @@ _PURPOSE = (
     "against a reference before its output is trusted."
 )
 _ALL_SIMULATED = (
-    "All data in this report are simulated. They show that the methods work where the truth is "
+    "These conclusions rest on simulated data. They show that the methods work where the truth is "
     "known, and say nothing of real patients or devices."
 )
 
@@ -120,6 +120,8 @@ def _data(chapters: Sequence[Titled]) -> str:
         for (title, key, simulated), names in sorted(used.items(), key=lambda item: item[0][2])
     ]
     text = f"The study draws on {listing(phrases, most=20)}." * bool(phrases)
+    if phrases and (others := [f"@sec:{each.name}" for each in chapters if not each.text.sources]):
+        text += f" Further data are described in {listing(others)}."
     if any(title == "phantom" for title, _, _ in used):
         text += (
             " The phantom is the workbench's ECG simulator. Its true beats and waves are known, "

@@ -80,8 +80,9 @@ def macros(values: Mapping[str, Mapping[str, str]]) -> str:
 
 
 def write_table_sources(stage: str, blocks: list[Block], folder: Path) -> None:
-    """Write each table that a chapter shows as LaTeX, beside its CSV."""
-    tables = [block for block in blocks if block["kind"] == "table"]
+    """Write each table of a chapter as LaTeX, beside its CSV."""
+    kinds = ("spare_table", "table")  # of the same name, the one that is printed is written last
+    tables = [block for kind in kinds for block in blocks if block["kind"] == kind]
     if not tables:
         return
 

@@ -23,6 +23,8 @@
 #set text(font: ("Libertinus Serif", "DejaVu Serif", "DejaVu Sans"), size: 11pt, lang: "en", region: "GB")
 #set par(justify: true, leading: 0.62em, spacing: 1.05em)
 #set smartquote(enabled: false)
+// A number stays on one line with its unit.
+#show regex("\\d (%|(ms|s|bpm|Hz|dB|mV|µV|ppm)\\b)"): box
 #show link: set text(fill: rgb("#005a8c"))
 #show raw: set text(size: 8.5pt)
 #show raw.where(block: true): block.with(fill: luma(245), inset: 8pt, width: 100%)
