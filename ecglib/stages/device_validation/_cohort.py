@@ -182,7 +182,7 @@ class Cohort:
         beats, labels = self.beats, [*_WHO, "lead"]
         drift = dict(zip(self.pairs["pair"], self.pairs["drift_ppm"] / 1e6, strict=True))
         fast = beats["pair"].map(drift).to_numpy(float)
-        parts = []
+        parts: list[pd.DataFrame] = []
         for key in BEAT_MEASURES:
             reference, test = beats[f"{key}_reference"], beats[f"{key}_test"]
             if parts and not (reference.count() or test.count()):

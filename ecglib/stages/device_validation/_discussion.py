@@ -245,9 +245,7 @@ def _concentration(found: Validation, rows: pd.DataFrame, *, named: bool = False
     if told[0] and found.inputs.daniel:
         worst = squares.groupby(who).sum().idxmax()
         (about,) = (record.info() for record in found.inputs.records if record.name == worst)
-        told.append(
-            f"The rhythm of signal {worst} is {about.get('rhythm', 'sinus').replace('_', ' ')}."
-        )
+        told.append(f"Signal {worst} simulates {about['rhythm']}.")
     tail, peak = (100 * squares.nlargest(n).sum() / squares.sum() for n in (len(squares) // 100, 1))
     if len(squares) >= 200 and tail > _HEAVY_TAIL:
         what = "that scatter" if told[0] else f"the {what}"

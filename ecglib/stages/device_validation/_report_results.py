@@ -335,7 +335,7 @@ def write_clocks(chapter: Any, found: Validation, draw: Draw = None) -> None:
     listed = found.inputs.own
     jumping, drifts = int((clocks["jumps"] > 0).sum()), clocks["drift_ppm"].dropna().round()
     drawn = draw and any(len(each.trace) for each in cohort.comparisons)
-    drawn = drawn and (jumping or not found.inputs.virtual)  # a steady virtual clock is a line
+    drawn = drawn and (jumping > 0 or not found.inputs.virtual)  # else it is a plain line
     ends = " to ".join(number(end, ",.0f") for end in (drifts.min(), drifts.max()))
     say(
         chapter,
