@@ -8,6 +8,7 @@ from typing import Any
 # The built-in detectors, delineators and filters. A key that is missing here is shown as it is.
 _METHODS = {
     "default": "Workbench default",
+    "baseline": "Baseline",
     "biosppy": "BioSPPy",
     "daniel2023": "Daniel 2023",
     "diagnostic": "Diagnostic",
@@ -15,6 +16,7 @@ _METHODS = {
     "dwt_peak": "NeuroKit2 wavelet and peak",
     "elgendi2010": "Elgendi 2010",
     "engzeemod2012": "Engelse–Zeelenberg",
+    "gentle": "Gentle",
     "gqrs": "GQRS",
     "hamilton2002": "Hamilton 2002",
     "kalidas2017": "Kalidas 2017",
@@ -24,6 +26,7 @@ _METHODS = {
     "mellestrand2017": "Mellestrand 2017",
     "monitoring": "Monitoring",
     "neurokit": "NeuroKit2",
+    "none": "No filter",
     "notch": "Notch",
     "pantompkins1985": "Pan–Tompkins",
     "peak": "NeuroKit2 peak",

@@ -11,7 +11,7 @@ datasets:
       slow: {heart_rate: 58, duration: 130, fs: 125, seed: 1}
       calm: {heart_rate: 70, duration: 130, fs: 125, seed: 2}
       brisk: {heart_rate: 88, duration: 130, fs: 125, seed: 3}
-  ectopic_hearts:
+  ectopic:
     phantom:
       ventricular: {heart_rate: 66, pvc_fraction: 0.04, duration: 130, fs: 250, muscle_snr_db: 25}
       mixed: {heart_rate: 80, pvc_fraction: 0.02, pac_fraction: 0.03, duration: 130, fs: 250}
@@ -25,7 +25,7 @@ stages:
       orders: [1, 2, 10, 40]
 
   - stage: detector_scoring
-    parameters: {dataset: phantom, extra_dataset: samples, snrs_db: [6]}
+    parameters: {dataset: phantom, extra_dataset: samples, snrs_db: [6], published: false}
 
   - stage: delineation_scoring
     parameters:
@@ -38,6 +38,7 @@ stages:
     parameters: {snrs_db: [15, 9, 5, -6], movement_records: 1}
 
   - stage: device_validation
+    title: Two virtual recorders on simulated signals
     parameters:
       dataset: phantom_daniel
       # Like Daniel's two devices: 500 Hz, 10 and 16 bits, and clocks about 0.2 % apart.
@@ -59,7 +60,7 @@ stages:
       panels: 3
 
   - stage: measures
-    parameters: {dataset: [wearers, ectopic_hearts], labels: false, lead: II, pages: 1}
+    parameters: {dataset: [wearers, ectopic], labels: false, lead: II, pages: 1}
 
   - stage: vcg_templates
 
