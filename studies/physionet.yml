@@ -1,7 +1,7 @@
 # Every stage on real recordings. It needs mitdb, nstdb, ludb, ptbdb and stdb, whole or in
 # part, in the data folder: see `ecglib data list`.
 version: 1
-title: "ECG workbench: validation on PhysioNet's databases"
+title: "ECG workbench: validation on PhysioNet’s databases"
 author: ECG workbench
 seed: 0
 
@@ -52,7 +52,7 @@ stages:
 
   - stage: device_validation
     name: simulator_signals
-    title: Two virtual recorders on Daniel's 51 simulated signals
+    title: Two virtual recorders on Daniel’s 51 simulated signals
     parameters:
       dataset: phantom_daniel
       # Like Daniel's two devices: 500 Hz, 10 and 16 bits, and clocks about 0.2 % apart.
@@ -63,7 +63,7 @@ stages:
       panels: 6
 
   - stage: measures
-    parameters: {dataset: ptbdb, lead: II, pages: 3}
+    parameters: {dataset: ptbdb, lead: II, pages: 2}
 
   - stage: vcg_templates
     # stdb has the range of heart rates but only two leads, so the loops and angles come from PTB.

@@ -152,7 +152,8 @@ def _rate(axes: Axes, result: Measures) -> None:
         axes.broken_barh(
             bars, (0, 1), transform=axes.get_xaxis_transform(), color=_LEFT_OUT, label="Left out"
         )
-    axes.set(xlabel=f"Time ({unit})", ylabel="Heart rate (bpm)", xlim=np.divide(span_s, unit_s))
+    axes.set(xlabel=f"Time ({unit})", ylabel="Rate (bpm)", xlim=np.divide(span_s, unit_s))
+    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
     if axes.get_legend_handles_labels()[0]:
         axes.legend(
             loc="lower left",
@@ -224,7 +225,9 @@ def _median_beat(axes: Axes, result: Measures) -> None:
                 va="top",
                 size=7,
             )
-    axes.margins(x=0, y=0.16)
+    axes.margins(x=0, y=0.08)
+    bottom, top = axes.get_ylim()
+    axes.set_ylim(bottom, top + 0.16 * (top - bottom))  # room for the waves' names
     axes.set(xlabel="Time from R (ms)", ylabel=_amplitude(result), title="Median beat")
     return None
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from ecglib._checks import checked
 from ecglib._files import on_disk, write_csv
-from ecglib._wording import method_phrase, sentence
+from ecglib._wording import listing, method_phrase, sentence
 from ecglib.errors import EcgError, unknown
 from ecglib.io import Record
 from ecglib.plots import use_style
@@ -70,7 +70,7 @@ class Chapter:
         self._failures: dict[tuple[str, str], str] = {}
         self._worked: set[str] = set()  # the methods that have given a result
         self._told: set[str] = set()
-        self._crashes: list[tuple[str, str, str]] = []
+        self._crashes: dict[bool, list[tuple[str, str, str]]] = {True: [], False: []}  # by `own`
         self._example_simulated = False
         use_style()
         if parameters is not None and self._context.cache is None:
@@ -339,6 +339,8 @@ class Chapter:
         self._emit(block | {"markdown": markdown, "simulated": self.simulated}, lead + markdown)
 
     def _report_crashes(self, names: list[str], outcomes: list[Outcome]) -> None:
+        """Count each method's crashes. The causes are printed only for the author's own methods."""
+        built_in = []
         for method in dict.fromkeys(method for each in outcomes for method in each.calls):
             tried = {names[o.index]: o.calls[method] for o in outcomes if method in o.calls}
             if any(calls.worked for calls in tried.values()):
@@ -359,25 +361,28 @@ class Chapter:
             kind, _, label = method.partition(" ")
             named = kind in ("detector", "delineator")
             who = sentence(method_phrase(label.strip("'"), kind) if named else f"the {method}")
-            write = self.finding if first.own else self.text
-            write(
-                "{who} {count}, which affects the results (@tbl:crash_causes).",
-                who=who,
-                count=count,
-            )
-            self._crashes += [(who, name, tried[name].cause) for name in crashed[:_CRASHES_LISTED]]
+            causes = self._crashes[first.own]
+            causes += [(who, name, tried[name].cause) for name in crashed[:_CRASHES_LISTED]]
+            if first.own:
+                told = "{who} {count}, which affects the results (@tbl:crash_causes)."
+                self.finding(told, who=who, count=count)
+            else:
+                built_in.append(f"{who} {count} ({listing(crashed, most=_CRASHES_LISTED)}).")
             self.table(
-                "crash_causes",
-                pd.DataFrame(
-                    self._crashes, columns=["method", "record", "cause"]
-                ).drop_duplicates(),
+                "crash_causes" if first.own else "built_in_crashes",
+                pd.DataFrame(causes, columns=["method", "record", "cause"]).drop_duplicates(),
                 f"Why methods crashed, on up to {_CRASHES_LISTED} records each.",
                 columns={"method": "Method", "record": "Record", "cause": "Cause"},
+                report=first.own,
             )
+        if built_in:
+            told = "{who} Crashes affect the results, and their causes are saved with the tables."
+            self.text(told, who=" ".join(built_in))
 
     def _list_failures(self, count: int, total: int) -> None:
         self.finding(
-            "{count} of {total} records failed and are left out of the results (@tbl:failures).",
+            "{count} of {total} records failed and {verb} left out of the results (@tbl:failures).",
+            verb="is" if count == 1 else "are",
             count=count,
             total=total,
         )

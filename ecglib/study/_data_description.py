@@ -37,17 +37,16 @@ def describe_records(records: Sequence[Record]) -> str:
         if len(subjects) < len(own):
             counted += f" ({count(len(subjects), 'subject')})"
         if database in DATABASES:
-            source = DATABASES[database]
-            origin = (
-                f"from the {escape(source.title)} [@{source.key}] on PhysioNet [@goldberger2000]"
-            )
+            origin = f"from the {escape(DATABASES[database].title)} [@{DATABASES[database].key}]"
+            if not any("@goldberger2000" in earlier for earlier in sentences):
+                origin += " on PhysioNet [@goldberger2000]"
         elif database == "samples":
             origin = f"of real ECG: {escape(SAMPLES.credit.rstrip('.'))}"
         elif database == "phantom":
             origin = "**simulated** by the phantom, whose true beats and waves are known"
         else:
-            origin = "from the study's own files"
-        opening = "They also include" if sentences else "The data consist of"
+            origin = "from the study’s own files"
+        opening = "The data also include" if sentences else "The data consist of"
         sentences.append(f"{opening} {counted} {origin}.")
         if database != "phantom" and (simulated := sum(record.simulated for record in own)):
             sentences.append(f"Of these, {simulated} are **simulated**.")
@@ -99,7 +98,8 @@ def _participants(subjects: list[Record]) -> list[str]:
     # LUDB lists each subject's findings, and some databases give codes. Neither makes groups.
     if diagnoses and not any(re.search(r"[;:]|\d{5}", name) for name in diagnoses):
         parts = [f"{escape(name)} ({size})" for name, size in diagnoses.most_common()]
-        sentences.append(f"The diagnoses are {listing(parts, most=5)}.")
+        opening = "The diagnoses are" if len(parts) > 1 else "The only diagnosis is"
+        sentences.append(f"{opening} {listing(parts, most=5)}.")
     return sentences
 
 

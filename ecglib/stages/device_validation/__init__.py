@@ -57,6 +57,7 @@ if TYPE_CHECKING:
         write_reliability,
     )
     from ecglib.stages.device_validation._report_method import (
+        write_aim,
         write_example,
         write_inputs,
         write_limits,

@@ -74,6 +74,13 @@ class Inputs:
     def people(self) -> pd.DataFrame:
         return participants(self.subjects, self.pairs, self.listed)
 
+    def named(self, key: str) -> list[str]:
+        """Return the names of the devices or the conditions, for `key` "device" or "condition"."""
+        names = [getattr(pair, key) for pair in self.pairs]
+        return list(
+            filter(None, dict.fromkeys(names if self.table is None else self.table.get(key, [])))
+        )
+
     def joined(self, compared: Mapping[str, Comparison]) -> Cohort | pd.DataFrame:
         """Return the cohort of the compared pairs, or else the table of measurements."""
         return Cohort(compared.values()) if self.table is None else self.table

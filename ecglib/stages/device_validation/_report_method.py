@@ -35,20 +35,29 @@ _DESIGNS = {
 }
 
 
-def write_inputs(chapter: Any, inputs: Inputs) -> None:
-    """Ask the chapter's question, and say what was recorded, of whom and by what."""
-    rows = inputs.table
-    if rows is None:
-        rows = pd.DataFrame([(p.device, p.condition) for p in inputs.pairs])
-        rows = rows.set_axis(["device", "condition"], axis=1)
-    devices, conditions = (
-        [n for n in rows.get(key, pd.Series()).unique() if n] for key in ("device", "condition")
-    )
-    chapter.question(
-        "Can {who} stand in for {reference}?",
-        who=listing(map(inputs.called, devices or [""]), last="or"),
+def write_aim(chapter: Any, inputs: Inputs) -> None:
+    """Ask the chapter's question about its own devices, and say what the answer is good for."""
+    who = listing(map(inputs.called, inputs.named("device") or [""]), last="or")
+    chapter.question("Can {who} stand in for {reference}?", who=who, reference=_reference(inputs))
+    use = ""
+    if inputs.daniel:
+        use = " The bench test of @daniel2023 is thus repeated, with faults that are known."
+    elif inputs.virtual:
+        use = (
+            " A virtual device has known faults, so this also shows what the method makes of them."
+        )
+    chapter.text(
+        "This chapter asks whether {who} can stand in for {reference}. It sets their measurements "
+        "side by side, and judges the differences against acceptance limits." + use,
+        who=who,
         reference=_reference(inputs),
     )
+
+
+def write_inputs(chapter: Any, inputs: Inputs) -> None:
+    """Say what was recorded, of whom and by what."""
+    rows = inputs.pairs if inputs.table is None else inputs.table
+    devices, conditions = inputs.named("device"), inputs.named("condition")
     if inputs.virtual:
         chapter.describe(inputs.records)
         if inputs.daniel:

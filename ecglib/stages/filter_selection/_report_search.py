@@ -19,6 +19,7 @@ from ecglib.stages.filter_selection._cohort import (
     summarise_scores,
 )
 from ecglib.stages.filter_selection._excerpts import training_note
+from ecglib.stages.filter_selection._fidelity import Bench
 from ecglib.stages.filter_selection._per_record import BASELINE, DANIEL, SEARCH, Tally
 from ecglib.stages.filter_selection._report_waveform import is_preset, waveform_conclusion
 from ecglib.stages.filter_selection._verdicts import Fidelity
@@ -199,7 +200,7 @@ def discuss_search(
         f"The loss was {least_loss_ms(scores):.1f} ms on the records that the filters were chosen "
         f"on, against {overall['loss_ms']:.1f} ms on the others."
     )
-    spread = "No three records hold most of the latter." * (len(tallies) > 6)
+    spread = "That loss is not held by a few records." * (len(tallies) > 6)
     losses = loss_by_record(tallies, SEARCH)
     if choice.database == "phantom":  # its records are named in words
         losses = {f"‘{name.replace('_', ' ')}’": loss for name, loss in losses.items()}
@@ -219,7 +220,9 @@ def discuss_search(
         )
 
 
-def write_conclusion(chapter: Any, fidelity: Fidelity, comparison: pd.DataFrame) -> None:
+def write_conclusion(
+    chapter: Any, fidelity: Fidelity, bench: Bench, comparison: pd.DataFrame
+) -> None:
     """Answer both of the chapter's questions."""
     points = {
         "better": "For timing the waves, a filter for each lead and point is worth the trouble, "
@@ -230,7 +233,8 @@ def write_conclusion(chapter: Any, fidelity: Fidelity, comparison: pd.DataFrame)
         "open": "For timing the waves, a filter for each lead and point was not shown to beat a "
         "single filter.",
     }[_outcome(_rows(comparison, SEARCH).loc["all"])]
-    chapter.conclusion("{waveform} {points}", waveform=waveform_conclusion(fidelity), points=points)
+    waveform = waveform_conclusion(fidelity, bench)
+    chapter.conclusion("{waveform} {points}", waveform=waveform, points=points)
 
 
 def _baseline_name(baseline: Any) -> str:

@@ -29,6 +29,7 @@ _CURES = {"st": "a lower or zero-phase high-pass", "r": "a higher low-pass edge"
 _VALUES = {"st_uv": ".1f", "r_percent": ".1f", "removed": ".0f", "verdict": ""}
 _MOST_HEADLINES = 3
 _LITTLE_PERCENT = 25
+_HIGHEST_EDGE_HZ = 0.67  # of a zero-phase high-pass (Kligfield et al. 2007)
 
 
 def is_preset(spec: Any) -> bool:
@@ -182,19 +183,36 @@ def discuss_waveform(
         )
     if not bench.table.set_index("filter").loc[leader, "impulse_passed"]:
         said.append("The filter fails the impulse test, which matters if a device is to use it.")
+    if edge_hz := _high_edge_hz(bench, leader):
+        said.append(
+            f"Its lower edge, {edge_hz:.2f} Hz, lies above the {_HIGHEST_EDGE_HZ} Hz that is "
+            f"recommended, so it cuts into any rhythm slower than about {60 * edge_hz:.0f} bpm."
+        )
     chapter.text("{text}", text=" ".join(said))
 
 
-def waveform_conclusion(found: Fidelity) -> str:
-    """Answer in a sentence which filter to use for the waveform."""
+def waveform_conclusion(found: Fidelity, bench: Bench) -> str:
+    """Answer which filter to use for the waveform."""
     if found.best:
-        return f"Where the ST level or the R amplitude is measured, use {_name(found.best)}."
+        slow = ""
+        if edge_hz := _high_edge_hz(bench, found.best):
+            slow = f" Its high-pass does not suit rates near or below {60 * edge_hz:.0f} bpm."
+        return (
+            "Where the ST level or the R amplitude is measured in records like these, use "
+            f"{_name(found.best)}.{slow}"
+        )
     if found.contender:
         return (
             "The data do not settle which filter keeps the waveform; "
             f"{_name(found.contender)} is the one to test further."
         )
     return "None of the filters can be recommended where amplitudes are measured."
+
+
+def _high_edge_hz(bench: Bench, name: str) -> float:
+    """Return a filter's lower edge if it is higher than is recommended, and else zero."""
+    edge_hz = float(bench.table.set_index("filter").loc[name, "low_hz"])
+    return edge_hz if edge_hz > _HIGHEST_EDGE_HZ else 0.0
 
 
 def _name(label: str) -> str:

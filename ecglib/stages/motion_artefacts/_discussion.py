@@ -75,18 +75,18 @@ def _bears(test: StressTest) -> str:
 def _tolerance(test: StressTest) -> list[str]:
     scores = test.at_reference(test.stress)
     groups = {word: list(own.index) for word, own in scores.groupby("verdict")}
-    told = {"pass": "met by", "fail": "missed by", "inconclusive": "undecided for"}
+    told = {"pass": "a pass for", "fail": "a failure for", "inconclusive": "inconclusive for"}
     parts = [
         f"{words} {listing(map(named, groups[word]))}"
         for word, words in told.items()
         if word in groups
     ]
-    texts = [f"At {test.level}, the limit on F1 is {'; it is '.join(parts)}."]
+    texts = [f"At {test.level}, the result against the limit on F1 is {'; '.join(parts)}."]
     if scores["f1_low"].isna().all():
         texts.append("One subject gives no interval, and says nothing about other people.")
     elif "inconclusive" in groups:
         texts.append(
-            "An undecided result is no failure: it takes more subjects to tell on which side of "
+            "An inconclusive result is no failure: it takes more subjects to tell on which side of "
             "the limit the detector lies."
         )
     return texts

@@ -107,7 +107,9 @@ def _beats(chapter: Any, cohort: Cohort) -> None:
     summary = cohort.summary.set_index("record")
     lost = summary["beats"] - summary["averaged"] - summary["out_of_range"]
     causes = {
-        "for their rhythm": summary[["ectopic", "before_ectopic", "extra"]].to_numpy().sum(),
+        "for being ectopic or before an ectopic": summary[["ectopic", "before_ectopic"]]
+        .to_numpy()
+        .sum(),
         "for their shape": summary["outliers"].sum(),
     }
     causes["for other causes"] = lost.sum() - sum(causes.values())
@@ -115,7 +117,7 @@ def _beats(chapter: Any, cohort: Cohort) -> None:
     if causes["for other causes"] < lost.sum():
         text = "Beats were left out {causes}. {held}"
     elif lost.any():
-        text = "No beat was left out for its rhythm or its shape."
+        text = "No beat was left out as an ectopic or for its shape."
     kept = cohort.beats[
         (cohort.beats["record"] == cohort.example) & (cohort.beats["status"] == "kept")
     ]

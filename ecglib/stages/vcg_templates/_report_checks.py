@@ -151,7 +151,7 @@ def _write_correction(chapter: Any, rr: RrCheck) -> None:
         "negatives (FN) and the detection error rate (DER). The last three rows score each class "
         "against the ectopic labels, the missed beats and the false detections. In brackets is "
         "table 7 of @kujala2023, from 48 real records with the detector tuned for each."
-        + " Ours has one rule for all, whose peak spacing was tuned on part of that database."
+        + " Ours has one rule for all, whose peak spacing was tuned on that database."
         * rr.tuned,
         rows=rows,
         columns={

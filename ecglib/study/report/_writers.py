@@ -2,7 +2,7 @@
 
 import base64
 import re
-from itertools import groupby
+from itertools import groupby, pairwise
 from pathlib import Path
 
 from ecglib._files import write_text
@@ -90,8 +90,10 @@ def write_pdf(document: Node, build: Path) -> None:
         if equation := equation_of(block):
             anchor, number, _ = equation
             return wrapped(f'#metadata(none) <{anchor}>\n#numbered("{number}")', block["c"][1])
-        if block["t"] == "Table" and _table_layout.row_count(block) <= _UNBROKEN_ROWS:
+        if block["t"] == "Table" and not _is_long_table(block):
             return wrapped("#whole", [block])
+        if block["t"] == "Figure" and block["c"][0][0] in low:
+            return wrapped("#low", [block])
         if block["t"] == "Div" and block["c"][0][0] == "refs":
             entries = [
                 node(
@@ -102,6 +104,7 @@ def write_pdf(document: Node, build: Path) -> None:
             return wrapped("#references", entries)
         return None
 
+    low = _figures_beside_long_tables(document["blocks"])
     document = rewrite(for_pages(document, ".svg", build), change)
     runs = groupby(document["blocks"], lambda block: block["t"] == "Header" and block["c"][0] == 1)
     document["blocks"] = [
@@ -117,6 +120,16 @@ def write_pdf(document: Node, build: Path) -> None:
         typst.compile(str(build / "report.typ"), str(build / "report.pdf"), font_paths=fonts)
     except RuntimeError as error:
         raise EcgError(f"Typst could not write the PDF: {error}") from error
+
+
+def _is_long_table(block: Node) -> bool:
+    return block["t"] == "Table" and _table_layout.row_count(block) > _UNBROKEN_ROWS
+
+
+def _figures_beside_long_tables(blocks: list[Node]) -> set[str]:
+    shown = [block for block in blocks if block["t"] in ("Figure", "Table")]
+    neighbours = (pair for a, b in pairwise(shown) for pair in ((a, b), (b, a)))
+    return {a["c"][0][0] for a, b in neighbours if a["t"] == "Figure" and _is_long_table(b)}
 
 
 def write_latex(document: Node, build: Path) -> None:

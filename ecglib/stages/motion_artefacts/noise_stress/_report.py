@@ -254,7 +254,7 @@ def write_false_beats(chapter: Any, test: StressTest, *, draw: Draw) -> None:
     misses = {f"misses_by_{by}": test.unseen.misses(by) for by in ("class", "type")}
     save_tables(chapter, **misses)
     if mimics := test.stress.mimics(2):
-        chapter.text("@fig:mimics shows artefacts that the most detectors took for a beat.")
+        chapter.text("@fig:mimics shows the artefacts that fooled the most detectors.")
         chapter.figure(
             "mimics",
             draw(mimics),

@@ -2,6 +2,11 @@
 #let whole(body) = block(breakable: false, width: 100%, above: 1.6em, below: 1.6em, body)
 // Figures float within their chapter, so that none can come before its title.
 #let chapter(body) = block(width: 100%, body)
+// A figure at the top of a page could come between the parts of a long table.
+#let low(body) = {
+  show figure.where(kind: image): set figure(placement: bottom)
+  body
+}
 #let numbered(number, body) = {
   set math.equation(numbering: _ => "(" + number + ")")
   // A formula too wide for the line is scaled down to clear its number.
@@ -23,8 +28,8 @@
 #set text(font: ("Libertinus Serif", "DejaVu Serif", "DejaVu Sans"), size: 11pt, lang: "en", region: "GB")
 #set par(justify: true, leading: 0.62em, spacing: 1.05em)
 #set smartquote(enabled: false)
-// A number stays on one line with its unit.
-#show regex("\\d (%|(ms|s|bpm|Hz|dB|mV|µV|ppm)\\b)"): box
+// A number stays on one line with its unit, and a star with its note.
+#show regex("\\d (%( CI)?|(ms|s|min|bpm|Hz|dB|mV|µV|ppm)\\b)|\\* \\p{Lu}"): it => it.text.replace(" ", "\u{a0}")
 #show link: set text(fill: rgb("#005a8c"))
 #show raw: set text(size: 8.5pt)
 #show raw.where(block: true): block.with(fill: luma(245), inset: 8pt, width: 100%)
