@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -59,9 +60,28 @@ def method_phrase(method: str, kind: str) -> str:
     return f"the {_METHODS[method]} {kind}" if method in _METHODS else f"the {kind} ‘{method}’"
 
 
+def detector_named(detector: str) -> str:
+    """Return what a sentence calls a detector among others: a published one by its name alone."""
+    published = detector in _METHODS and detector != "default"
+    return _METHODS[detector] if published else method_phrase(detector, "detector")
+
+
 def sentence(text: str) -> str:
     """Give a sentence its capital, and leave its other letters alone."""
     return text[:1].upper() + text[1:]
+
+
+def joined(*sentences: str) -> str:
+    """Join the sentences that are not empty."""
+    return " ".join(filter(None, sentences))
+
+
+def say(chapter: Any, *sentences: str, opening: str = "") -> None:
+    """Write plain sentences as a paragraph of a `Chapter`, after any Markdown in `opening`."""
+    if text := joined(*sentences):
+        chapter.text(f"{opening} {{text}}".strip(), text=text)
+    elif opening:
+        chapter.text(opening)
 
 
 def listing(items: Iterable[Any], *, most: int = 8, last: str = "and") -> str:
@@ -92,13 +112,53 @@ def estimate(
 ) -> str:
     """Word a value with its confidence interval, unless that is missing or too narrow to print.
 
+    Without a `level`, the brackets hold the two ends alone, as suits the cell of a table.
+
     >>> estimate(-1.24, -2, 0.5, ".1f", "ms"), estimate(0, 0, 0.01, ".1f", "ms")
     ('−1.2 ms (95 % CI −2.0 to 0.5)', '0.0 ms')
+    >>> estimate(7, 5, 9, "d", level="")
+    '7 (5 to 9)'
     """
     text, ends = f"{number(value, spec)} {unit}".strip(), [number(end, spec) for end in (low, high)]
     if not math.isfinite(low + high) or ends[0] == ends[1]:
         return text
-    return f"{text} ({level} CI {ends[0]} to {ends[1]})"
+    return f"{text} ({f'{level} CI ' * bool(level)}{ends[0]} to {ends[1]})"
+
+
+def estimate_in(row: Any, key: str, spec: str, unit: str = "", level: str = "95 %") -> str:
+    """Word the `estimate` that a row holds under `key`, ``<key>_low`` and ``<key>_high``."""
+    return estimate(row[key], row[f"{key}_low"], row[f"{key}_high"], spec, unit, level)
+
+
+def side_of_zero(low: float, high: float) -> int:
+    """Return 1 or -1 if an interval lies wholly above or below zero; else 0, as without one."""
+    return int(low > 0) - int(high < 0)
+
+
+def p_value(p: float, *, named: bool = False) -> str:
+    """Word a p-value to three decimals, for a table or `named` for a sentence.
+
+    >>> p_value(0.0004), p_value(0.0004, named=True), p_value(0.07, named=True)
+    ('< 0.001', 'p < 0.001', 'p = 0.070')
+    """
+    if math.isnan(p):
+        return "–"
+    return "p " * named + "< 0.001" if p < 0.001 else "p = " * named + f"{p:.3f}"
+
+
+def tally(verdicts: Iterable[str]) -> str:
+    """Count the verdicts that were reached.
+
+    >>> tally(["pass", "inconclusive", "pass", "not judged"]), tally(["fail", "fail"])
+    ('2 passed and 1 was inconclusive', 'both failed')
+    """
+    sizes = Counter(verdicts)
+    unsure = f"{'was' if sizes['inconclusive'] == 1 else 'were'} inconclusive"
+    words = {"pass": "passed", "fail": "failed", "inconclusive": unsure}
+    found = {word: sizes[key] for key, word in words.items() if sizes[key]}
+    if len(found) == 1 and (size := sum(found.values())) > 1:
+        return f"{'both' if size == 2 else 'all'} {next(iter(found))}"
+    return listing(f"{size} {word}" for word, size in found.items())
 
 
 def held_by(errors: Any, what: str = "errors", noun: str = "record") -> str:

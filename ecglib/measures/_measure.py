@@ -69,8 +69,10 @@ class Measures:
         intervals.
     notes
         What to know before quoting the values.
+    strips
+        A few seconds of ECG around an example of each type of beat.
     lead
-        The lead of the amplitudes and of the example `strips`.
+        The lead of the amplitudes and of the strips.
     name, calibrated, simulated
         As in `Recording`.
     scale

@@ -138,9 +138,9 @@ def predict_artefact(
     Examples
     --------
     >>> from ecglib import beats, phantom
-    >>> protocol = [{"at_s": 10, "movement": "running"}]
-    >>> run = phantom.simulate(duration=30, fs=250, protocol=protocol).recording.select(["II"])
-    >>> table = beats.signal_quality(run, artefact=predict_artefact(run))
+    >>> protocol = [{"at_s": 10, "movement": "stairs"}]
+    >>> ecg = phantom.simulate(duration=30, fs=250, protocol=protocol).recording.select(["II"])
+    >>> table = beats.signal_quality(ecg, artefact=predict_artefact(ecg))
     >>> (table.sensed_snr_db < 5).tolist()
     [False, True, True]
     """

@@ -56,3 +56,8 @@ def new_figure(
     """Return a page-wide figure and its axes. `options` go to `Figure.subplots`."""
     figure = Figure(figsize=(WIDTH_IN, min(height_in, MAX_HEIGHT_IN)), layout="constrained")
     return figure, figure.subplots(rows, columns, **options)
+
+
+def time_unit(longest_s: float) -> tuple[float, str]:
+    """Return the seconds in the unit that suits an axis of time, and its name."""
+    return (3600, "h") if longest_s > 3 * 3600 else (60, "min") if longest_s > 300 else (1, "s")

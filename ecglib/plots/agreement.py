@@ -27,6 +27,7 @@ from ecglib.plots._style import (
     SKY,
     VERMILION,
     new_figure,
+    time_unit,
 )
 from ecglib.stages.device_validation import Cohort
 
@@ -60,11 +61,6 @@ def _grid(count: int, row_in: float) -> tuple[Figure, list[Axes]]:
 def short(text: str, length: int = 24) -> str:
     """Cut a name to fit a figure."""
     return text if len(text) <= length else f"{text[: length - 1]}…"
-
-
-def time_unit(longest_s: float) -> tuple[float, str]:
-    """Return the seconds in the unit that suits an axis of time, and its name."""
-    return (3600, "h") if longest_s > 3 * 3600 else (60, "min") if longest_s > 300 else (1, "s")
 
 
 def _series(measurements: pd.DataFrame, results: pd.DataFrame) -> Iterator[tuple[Any, Any, Any]]:

@@ -24,6 +24,7 @@ from ecglib.plots._style import (
     WIDTH_IN,
     new_figure,
     styled,
+    time_unit,
 )
 from ecglib.plots.paper import _Sheet
 
@@ -123,9 +124,7 @@ def plot_conditions(records: pd.DataFrame, headings: Mapping[str, str]) -> Figur
 def _rate(axes: Axes, result: Measures) -> None:
     beats, windows = result.beats, result.windows
     span_s = windows["start_s"].iloc[0], windows["stop_s"].iloc[-1]
-    unit, unit_s = next(
-        u for u in (("h", 3600), ("min", 60), ("s", 1)) if u[1] == 1 or np.ptp(span_s) > 3 * u[1]
-    )
+    unit_s, unit = time_unit(span_s[1] - span_s[0])
     rate, types = 60000 / beats["rr_ms"], beats["type"].where(beats["type"].isin(_TYPES), "Q")
     size = np.clip(80 / np.sqrt(len(beats) + 1), 1.5, 4)
     for name, (colour, marker) in _TYPES.items():

@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 
 from ecglib._checks import checked
 from ecglib.io import Rhythm
-from ecglib.plots._style import BLACK, BLUE, COLOURS, MARKERS, VERMILION, new_figure
-from ecglib.plots.agreement import short, time_unit
+from ecglib.plots._style import BLACK, BLUE, COLOURS, MARKERS, VERMILION, new_figure, time_unit
+from ecglib.plots.agreement import short
 from ecglib.recording import Recording
 from ecglib.stages.device_validation import EPOCH_RATE, Cohort, Comparison
 from ecglib.sync import Synchronisation

@@ -36,9 +36,11 @@ if TYPE_CHECKING:
     from ecglib.stats._percentiles import proportion, unseen_share
     from ecglib.stats._planning import FEWEST_VALUES, plan_subjects, subjects_to_settle
     from ecglib.stats._resampling import (
+        FEWEST_FOR_MEDIAN,
         Interval,
         interval,
         interval_columns,
+        median_interval,
         resample_medians,
         resample_scores,
         resample_sums,

@@ -1,12 +1,14 @@
 """The bootstrap and the jackknife. Beats of one person are not independent, so people are drawn."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 RESAMPLES = 2000
+FEWEST_FOR_MEDIAN = 6  # subjects; with fewer, even their range is no 95 % interval of a median
 
 Interval = tuple[float, float]
 
@@ -39,10 +41,21 @@ def resample_scores(
     return score(*resample_sums(values, groups, seed=seed).T)
 
 
-def resample_medians(groups: Sequence[np.ndarray], *, seed: int) -> np.ndarray:
-    """Return the median of the pooled values in each resample of whole `groups`."""
+def resample_medians(values: pd.Series, subjects: pd.Series, *, seed: int) -> np.ndarray:
+    """Return the median of the known values in each resample of the subjects; NaN if too few."""
+    groups = [group.to_numpy() for _, group in values.dropna().groupby(subjects)]
+    if len(groups) < FEWEST_FOR_MEDIAN:
+        return np.array([np.nan])
     draws = np.random.default_rng(seed).integers(len(groups), size=(RESAMPLES, len(groups)))
     return np.array([np.median(np.concatenate([groups[i] for i in draw])) for draw in draws])
+
+
+def median_interval(
+    values: pd.Series, subjects: pd.Series, *, seed: int
+) -> tuple[float, float, float]:
+    """Return the median over records, and its 95 % interval from resampling their subjects."""
+    low, high = interval(resample_medians(values, subjects, seed=seed))
+    return float(values.median()) if values.count() else np.nan, float(low), float(high)
 
 
 def interval(draws: Any) -> tuple[Any, Any]:

@@ -98,5 +98,6 @@ def _cut_beats(lead: np.ndarray, r_peaks: np.ndarray, sampling_rate: float) -> d
     padded, beats = np.pad(lead, margin, constant_values=np.nan), {}
     for number, peak in enumerate(r_peaks, start=1):
         beat = padded[slice(*(peak + margin + span_s * sampling_rate).astype(int))]
-        beats[str(number)] = pd.DataFrame({"Signal": beat}, np.linspace(*span_s, len(beat)))
+        times_s = np.linspace(span_s[0], span_s[1], len(beat))
+        beats[str(number)] = pd.DataFrame({"Signal": beat}, times_s)
     return beats

@@ -3,6 +3,7 @@
 import ast
 import logging
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -82,7 +83,7 @@ def test_a_stage_notebook_reads_as_a_chapter_and_shows_one_record_first(stage):
     cells = read_notebook(stage_notebooks()[stage]).cells
     text = "\n".join(cell["source"] for cell in cells)
     marks = ["## Aim", "## Data", "## Method", "## Results", "## Discussion", "## Limits"]
-    assert sorted(marks, key=text.index) == marks
+    assert re.findall("(?m)^## .*", text) == marks
     assert text.index("chapter.show(") < text.index("chapter.map(")
     code = [ast.parse(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
     branching = [tree for tree in code if any(isinstance(n, ast.If) for n in ast.walk(tree))]

@@ -9,10 +9,9 @@ from ecglib._checks import checked
 from ecglib.errors import unknown
 from ecglib.leads import STANDARD
 from ecglib.stages.beat_model._per_record import PREDICTORS, Assessment
-from ecglib.stats import interval, resample_medians
+from ecglib.stats import median_interval
 from ecglib.waves import QTC_FORMULAS
 
-_FEWEST_TO_RESAMPLE = 6  # with fewer, even the range is no 95 % interval of a median
 _ALONG_S = np.arange(-0.4, 0.7, 0.002)
 _FEWEST_TO_REGRESS = 3
 MEASURES = {
@@ -20,16 +19,6 @@ MEASURES = {
     **{f"qtc_{formula}_ms": f"QTc ({formula.capitalize()})" for formula in QTC_FORMULAS},
     "pr_ms": "PR",
 }
-
-
-def median_of(table: pd.DataFrame, values: pd.Series, seed: int) -> tuple[float, float, float]:
-    """Return the median over records, and its 95 % interval from resampling subjects."""
-    known = values.dropna()
-    groups = [group.to_numpy() for _, group in known.groupby(table["subject"])]
-    if len(groups) < _FEWEST_TO_RESAMPLE:
-        return float(known.median()) if groups else np.nan, np.nan, np.nan
-    low, high = interval(resample_medians(groups, seed=seed))
-    return float(known.median()), float(low), float(high)
 
 
 def score_unseen(table: pd.DataFrame, *, seed: int) -> pd.DataFrame:
@@ -45,7 +34,8 @@ def score_unseen(table: pd.DataFrame, *, seed: int) -> pd.DataFrame:
         row = {"predictor": name, "label": label, "records": errors["unseen"].count()}
         for against, values in errors.items():
             columns = (f"{against}_uv", f"{against}_low", f"{against}_high")
-            row |= dict(zip(columns, median_of(table, 1000 * values, seed), strict=True))
+            found = median_interval(1000 * values, table["subject"], seed=seed)
+            row |= dict(zip(columns, found, strict=True))
         rows.append(row)
     return pd.DataFrame(rows).set_index("predictor")
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecglib._wording import estimate, held_by, listing
+from ecglib._wording import estimate, held_by, listing, side_of_zero
 from ecglib.io import Record
 from ecglib.stages.beat_model._report import EXACT_UV, PUBLISHED_UV, Results, unseen_of, worded
 
@@ -35,13 +35,8 @@ def write_discussion(
     _conclude(chapter, table, scores)
 
 
-def _side(low: float, high: float) -> int:
-    """1 or -1 if an interval lies wholly above or below zero; else 0, as without an interval."""
-    return int(low > 0) - int(high < 0)
-
-
 def _excess_side(scores: pd.DataFrame, predictor: str) -> int:
-    return _side(scores["excess_low"][predictor], scores["excess_high"][predictor])
+    return side_of_zero(scores["excess_low"][predictor], scores["excess_high"][predictor])
 
 
 def _on_accuracy(chapter: Any, results: Results, table: pd.DataFrame, scores: pd.DataFrame) -> None:
@@ -70,7 +65,7 @@ def _on_accuracy(chapter: Any, results: Results, table: pd.DataFrame, scores: pd
         n=len(scored),
         lead=worded(scores, "gaussians", "excess"),
         above=estimate(above[0], above[1], above[2], ".1f", "µV"),
-        meaning=meaning[_side(above[1], above[2])],
+        meaning=meaning[side_of_zero(above[1], above[2])],
         of_error=of_error,
         of_time=of_time,
         spread=held_by(scored["unseen_waves_mv"] ** 2, "squared error")
@@ -152,7 +147,9 @@ def _on_rate(chapter: Any, fits: pd.DataFrame) -> None:
             "rate by design, so slopes from simulated records cannot test the model’s rules."
         )
         return
-    sides = {name: _side(row["slope_low"], row["slope_high"]) for name, row in lines.iterrows()}
+    sides = {
+        name: side_of_zero(row["slope_low"], row["slope_high"]) for name, row in lines.iterrows()
+    }
     sentences = []
     sloped = [name for name, side in sides.items() if side and str(name).startswith("qtc")]
     if "qtc_fridericia_ms" in sides:

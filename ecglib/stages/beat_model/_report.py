@@ -13,10 +13,10 @@ from ecglib.stages.beat_model._cohort import (
     ectopic_shapes,
     errors_along_beat,
     errors_by_lead,
-    median_of,
     reconstruction_by_group,
 )
 from ecglib.stages.beat_model._per_record import Assessment
+from ecglib.stats import median_interval
 
 Draw = Callable[..., Any]
 Results = Mapping[str, Assessment]
@@ -26,12 +26,12 @@ PUBLISHED_UV = {"raw": (0.196, 0.176, 0.222), "filtered": (0.080, 0.075, 0.089)}
 EXACT_UV = 0.0005  # below this, a reconstruction error prints as zero
 
 
-def worded(scores: pd.DataFrame, predictor: str, against: str, unit: str = "µV") -> str:
+def worded(scores: pd.DataFrame, predictor: str, against: str, *, cell: bool = False) -> str:
     """Word a median of `score_unseen` with its interval."""
     value, low, high = (
         scores.loc[predictor][f"{against}_{part}"] for part in ("uv", "low", "high")
     )
-    return estimate(value, low, high, ".1f", unit)
+    return estimate(value, low, high, ".1f", *(("", "") if cell else ("µV",)))
 
 
 def unseen_of(results: Results) -> dict[str, Assessment]:
@@ -74,9 +74,7 @@ def write_unseen(chapter: Any, table: pd.DataFrame, scores: pd.DataFrame) -> Non
     )
     shown = scores.assign(
         **{
-            against: [
-                worded(scores, name, against, "").replace("95 % CI ", "") for name in scores.index
-            ]
+            against: [worded(scores, name, against, cell=True) for name in scores.index]
             for against in ("unseen", "single")
         }
     )
@@ -168,7 +166,7 @@ def write_voltages(chapter: Any, table: pd.DataFrame) -> None:
     rows: list[tuple[Any, ...]] = []
     for kind, published in PUBLISHED_UV.items():
         errors = table[f"reconstruction_{kind}_uv"]
-        median, low, high = median_of(table, errors, chapter.seed)
+        median, low, high = median_interval(errors, table["subject"], seed=chapter.seed)
         chapter.value(f"reconstruction_{kind}_uv", median, ".3f")
         rows.append(
             (kind.capitalize(), median, low, high, *errors.quantile([0.25, 0.75]), *published)

@@ -357,7 +357,8 @@ class DelineatorComparison:
         """Return subjects x `SUMS`. A subject with nothing to count has a row, to stay paired."""
         if delineator not in self.delineators:
             raise unknown("delineator", delineator, self.delineators)
-        return self._alone[self.delineators.index(delineator), np.isin(POINTS, points)].sum(axis=0)
+        own = self._alone[self.delineators.index(delineator)]
+        return own[np.isin(POINTS, list(points))].sum(axis=0)
 
     def _view(self, view: str) -> pd.DataFrame:
         if view not in _VIEWS:

@@ -6,17 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecglib._wording import held_by, listing, sentence
+from ecglib._wording import held_by, joined, listing, say, sentence, side_of_zero, tally
 from ecglib.beats import OURS
 from ecglib.io import Record
 from ecglib.stages.delineation_scoring._cohort import BOUNDARIES, DelineatorComparison
-from ecglib.stages.delineation_scoring._scores import (
-    Scores,
-    rows_of,
-    standing,
-    tally,
-    who,
-)
+from ecglib.stages.delineation_scoring._scores import Scores, rows_of, standing, who
 from ecglib.stats import FAIL, INCONCLUSIVE, PASS, unseen_share
 from ecglib.waves import POINT_LABELS
 
@@ -37,11 +31,10 @@ def write_discussion(chapter: Any, scores: Scores, records: Sequence[Record]) ->
         )
         return
     for paragraph in (_on_limits, _on_rival, _on_errors):
-        if said := " ".join(filter(None, paragraph(scores, main, focus))):
-            chapter.text("{text}", text=said)
+        say(chapter, *paragraph(scores, main, focus))
     if all(record.database == "ludb" for record in records):
         _write_daniel(chapter, scores)
-    chapter.text("{text}", text=" ".join(filter(None, _advice(scores, main, focus))))
+    say(chapter, *_advice(scores, main, focus))
 
 
 def write_conclusion(chapter: Any, scores: Scores) -> None:
@@ -74,7 +67,7 @@ def write_conclusion(chapter: Any, scores: Scores) -> None:
             if better
             else f"These records cannot tell its accuracy from that of {who(rival)}."
         )
-    chapter.conclusion("{text}", text=" ".join(filter(None, said)))
+    chapter.conclusion("{text}", text=joined(*said))
 
 
 def _named(table: pd.DataFrame, column: str, verdict: str, key: str = "point_name") -> str:
@@ -121,7 +114,7 @@ def _on_limits(scores: Scores, main: DelineatorComparison, focus: str) -> list[s
 
 def _side(paired: dict[str, Any], key: str, below: str, above: str) -> str:
     """Return the word for the side of zero on which the whole interval lies, if it does."""
-    return below if paired[f"{key}_high"] < 0 else above if paired[f"{key}_low"] > 0 else ""
+    return {-1: below, 0: "", 1: above}[side_of_zero(paired[f"{key}_low"], paired[f"{key}_high"])]
 
 
 def _on_rival(scores: Scores, _: DelineatorComparison, focus: str) -> list[str]:
@@ -201,7 +194,7 @@ def _on_errors(scores: Scores, main: DelineatorComparison, focus: str) -> list[s
             "records a test set happens to hold, and their CIs may be too narrow."
         )
     elif len(records) > 6:
-        said.append("No three records hold most of its squared error.")
+        said.append("Its squared error is not held by a few records.")
     if (subjects := len(main.subjects)) > 1:
         said.append(
             f"Up to {100 * unseen_share(subjects):.0f} % of people could be harder than all "

@@ -63,7 +63,7 @@ def is_judged(verdicts: pd.Series) -> pd.Series:
 def _verdicts(table: pd.DataFrame, **limits: str) -> list[str]:
     def verdict(row: dict[Any, Any]) -> str:
         checks = [
-            Check(*(row[f"{stem}_{end}"] for end in ("ms", "low", "high")), -row[key], row[key])
+            Check(row[f"{stem}_ms"], row[f"{stem}_low"], row[f"{stem}_high"], -row[key], row[key])
             for stem, key in limits.items()
             if np.isfinite(row[key])
         ]

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecglib._wording import count, listing, method_name, sentence
+from ecglib._wording import count, estimate_in, listing, method_name, p_value, sentence, tally
 from ecglib.beats import OURS, label_of, value_prefixes
 from ecglib.filters import FilterChoice
 from ecglib.io import Record
@@ -23,10 +23,8 @@ from ecglib.stages.delineation_scoring._scores import (
     points_in_words,
     rows_of,
     standing,
-    tally,
     tuned_note,
     who,
-    with_interval,
 )
 from ecglib.stats import NOT_JUDGED
 from ecglib.waves import CHOSEN, POINT_LABELS, delineator_citations
@@ -156,7 +154,7 @@ def _result(scores: Scores, comparison: DelineatorComparison, name: str, rank: s
     if scored != comparison.scored():
         what = f"the {points_in_words(scored)} that it offers"
     rms = f" and an RMS error of {row['rms_ms']:.1f} ms" * pd.notna(row["rms_ms"])
-    said = f"{opening} found {what} with an F1 of {with_interval(row, 'f1', '%')}{rms}."
+    said = f"{opening} found {what} with an F1 of {estimate_in(row, 'f1', '.1f', '%')}{rms}."
     verdicts = rows_of(comparison.by_point(), name)["cse_verdict"]
     limits = count(row["cse_judged"], "CSE limit")
     return said + f" Of {limits} on its scatter, {tally(verdicts)}." * bool(row["cse_judged"])
@@ -210,10 +208,9 @@ def _write_ranking(
     table, first = comparison.ranking(), comparison.delineators[0]
     rows = table.assign(
         delineator=table["delineator"].map(scores.names(comparison)),
-        f1=[with_interval(row, "f1", "").replace("95 % CI ", "") for _, row in table.iterrows()],
+        f1=[estimate_in(row, "f1", ".1f", level="") for _, row in table.iterrows()],
         difference=[
-            with_interval(row, "difference", "", "+.1f").replace("95 % CI ", "")
-            for _, row in table.iterrows()
+            estimate_in(row, "difference", "+.1f", level="") for _, row in table.iterrows()
         ],
     ).where(table.notna())
     columns: dict[str, Any] = {
@@ -228,9 +225,7 @@ def _write_ranking(
         "cse_met": ("SD passes", "{cse_met} of {cse_judged}"),
         "mean_met": ("Mean passes", "{mean_met} of {mean_judged}"),
     }
-    rows["p_text"] = table["p_holm"].map(
-        lambda p: "<0.001" if p < 0.001 else f"{p:.3f}", na_action="ignore"
-    )
+    rows["p_text"] = table["p_holm"].map(p_value, na_action="ignore")
     paired = f" The difference is from {who(first)}, on the points that both offer."
     chapter.table(
         name,
@@ -319,7 +314,7 @@ def _worded(table: pd.DataFrame) -> pd.DataFrame:
     rows = table.copy()
     for stem, spec in (("mean", "+.1f"), ("sd", ".1f")):
         cells = [
-            with_interval(row, stem, "", spec).replace("95 % CI ", "")
+            estimate_in(row, stem, spec, level="")
             for row in table.rename(columns={f"{stem}_ms": stem}).to_dict("records")
         ]
         rows[f"{stem}_ms"] = pd.Series(cells, table.index).where(table[f"{stem}_ms"].notna())

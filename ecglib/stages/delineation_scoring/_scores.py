@@ -2,15 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any
 
 import pandas as pd
 
-from ecglib._wording import count, estimate, listing, method_name, method_phrase
+from ecglib._wording import count, estimate_in, method_name, method_phrase
 from ecglib.errors import EcgError
 from ecglib.stages.delineation_scoring._cohort import BOUNDARIES, DelineatorComparison
 from ecglib.stages.delineation_scoring._per_record import DelineatorRun
-from ecglib.stats import FAIL, INCONCLUSIVE, PASS
 from ecglib.waves import CHOSEN
 
 
@@ -59,8 +57,8 @@ class Scores:
             f"On {self.scope(self.fair)} and the {points_in_words(paired['points'])} that both "
             f"offer, {who(self.focus)} differed from {who(self.rival)}"
             f"{tuned_note(self.fair, self.rival)} by "
-            f"{with_interval(paired, 'difference', 'percentage points', '+.1f')} in F1, and by "
-            f"{with_interval(paired, 'rms_difference', 'ms', '+.1f')} in RMS error."
+            f"{estimate_in(paired, 'difference', '+.1f', 'percentage points')} in F1, and by "
+            f"{estimate_in(paired, 'rms_difference', '+.1f', 'ms')} in RMS error."
         )
 
     def scope(self, comparison: DelineatorComparison, view: str = "alone") -> str:
@@ -104,26 +102,8 @@ def who(delineator: str) -> str:
     return method_phrase(delineator, "delineator")
 
 
-def with_interval(
-    row: Mapping[Any, Any] | pd.Series, key: str, unit: str, spec: str = ".1f"
-) -> str:
-    """Word the value under `key`, with the interval between its `_low` and `_high`."""
-    return estimate(row[key], row[f"{key}_low"], row[f"{key}_high"], spec, unit)
-
-
 def points_in_words(points: Sequence[str]) -> str:
     """Count points as boundaries, unless peaks are among them."""
     if not set(points) <= set(BOUNDARIES):
         return count(len(points), "point")
     return f"{len(points)} {'boundary' if len(points) == 1 else 'boundaries'}"
-
-
-def tally(verdicts: pd.Series) -> str:
-    """Count verdicts, as in "2 passed and 1 was inconclusive"."""
-    sizes = verdicts.value_counts()
-    unsure = f"{'was' if sizes.get(INCONCLUSIVE) == 1 else 'were'} inconclusive"
-    words = {PASS: "passed", FAIL: "failed", INCONCLUSIVE: unsure}
-    found = {word: sizes[key] for key, word in words.items() if key in sizes}
-    if len(found) == 1 and (size := sum(found.values())) > 1:
-        return f"{'both' if size == 2 else 'all'} {next(iter(found))}"
-    return listing(f"{size} {word}" for word, size in found.items())

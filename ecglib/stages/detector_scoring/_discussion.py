@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecglib._wording import count, estimate, listing, number, sentence
+from ecglib._wording import count, estimate, joined, listing, number, p_value, say, sentence
 from ecglib.beats import OURS
 from ecglib.stages.detector_scoring._beat_types import TypeComparison
 from ecglib.stages.detector_scoring._published import TWINS, published_scores
@@ -19,7 +19,6 @@ from ecglib.stages.detector_scoring._rankings import (
     phrase,
     row_of,
 )
-from ecglib.stages.detector_scoring._report_results import p_text
 from ecglib.stages.detector_scoring._report_types import conclude_types, discuss_types
 from ecglib.stats import error_caution
 
@@ -49,10 +48,9 @@ def write_discussion(
         _advice(rankings),
     )
     for sentences in paragraphs:
-        if text := " ".join(filter(None, sentences)):
-            chapter.text("{text}", text=text)
+        say(chapter, *sentences)
     answers = [_conclusion(rankings), conclude_types(types)]
-    text = " ".join(filter(None, answers if rankings.own else answers[::-1]))
+    text = joined(*(answers if rankings.own else answers[::-1]))
     chapter.conclusion("{text}{seeding}", text=text, seeding=chapter.seeding(rankings.labelled))
 
 
@@ -125,8 +123,7 @@ def _standing(rankings: Rankings) -> str:
     if abs((first := tests.iloc[0])["difference"]) >= 0.005:
         gap = estimate(first["difference"], first["low"], first["high"], "+.2f", "points")
         rival = f" from that of its strongest rival, {names([first['rival']])}," * (len(tests) > 1)
-        p = p_text(first["p_holm"])
-        text += f" Its F1 differs{rival} by {gap}, with p {p if '<' in p else f'= {p}'}."
+        text += f" Its F1 differs{rival} by {gap}, with {p_value(first['p_holm'], named=True)}."
     if len(tests) < len(rankings.paired):
         rest = _tests(rankings, baseline)
         rest = rest[rest["rival"] != rankings.subject]

@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecglib._wording import count, estimate, held_by, listing, method_name, method_phrase
+from ecglib._wording import (
+    count,
+    detector_named,
+    estimate_in,
+    held_by,
+    listing,
+    method_name,
+    method_phrase,
+)
 from ecglib.beats import DETECTORS, OURS
 from ecglib.io import Record
 from ecglib.stages.detector_scoring._cohort import DetectorComparison
@@ -122,12 +130,8 @@ def phrase(detector: str) -> str:
 
 
 def names(detectors: Iterable[str]) -> str:
-    """List detectors in a sentence, without the word "detector" for each."""
-
-    def short(name: str) -> str:
-        return method_name(name) if name in DETECTORS else f"‘{name}’"
-
-    return listing(phrase(name) if name == OURS else short(name) for name in detectors)
+    """List detectors in a sentence."""
+    return listing(map(detector_named, detectors))
 
 
 def percent(value: float, spec: str = ".2f") -> str:
@@ -139,7 +143,7 @@ def f1_of(row: Any, spec: str = ".2f") -> str:
     """Word the F1 of a row with its interval."""
     if not np.isfinite(row["f1"]):
         return percent(row["f1"])
-    return estimate(row["f1"], row["f1_low"], row["f1_high"], spec, "%")
+    return estimate_in(row, "f1", spec, "%")
 
 
 def holders(comparison: DetectorComparison, detector: str, what: str = "errors") -> str:

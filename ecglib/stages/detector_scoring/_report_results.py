@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecglib._wording import count, held_by, listing, method_name
+from ecglib._wording import count, held_by, listing, method_name, p_value
 from ecglib.beats import OURS, value_prefixes
 from ecglib.io import Record
 from ecglib.stages.detector_scoring._cohort import DetectorComparison
@@ -177,7 +177,7 @@ def write_differences(chapter: Any, rankings: Rankings) -> None:
         trained_on=paired["detector"].map(rankings.ranking.set_index("detector")["trained_on"]),
         low=paired["low"].where(wide),
         high=paired["high"].where(wide),
-        p=[p_text(p) for p in paired["p_holm"]],
+        p=[p_value(p) for p in paired["p_holm"]],
     )
     chapter.text(
         "@tbl:paired sets each detector against {baseline}, subject by subject.",
@@ -195,11 +195,6 @@ def write_differences(chapter: Any, rankings: Rankings) -> None:
         remark=remark,
         star=_trained(rankings) if baseline == OURS else rankings.star(rankings.fair),
     )
-
-
-def p_text(p: float) -> str:
-    """Word a p-value to three decimals."""
-    return "–" if pd.isna(p) else "< 0.001" if p < 0.001 else f"{p:.3f}"
 
 
 def write_errors(chapter: Any, rankings: Rankings, *, heat_map: Draw, strips: Draw) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecglib._wording import count, held_by, listing, number, sentence
+from ecglib._wording import count, held_by, joined, listing, number, say, sentence
 from ecglib.phantom import VirtualRecorder, VirtualWristband
 from ecglib.stages.device_validation import _verdict as verdicts
 from ecglib.stages.device_validation._conclusions import reach, rough
@@ -18,7 +18,6 @@ from ecglib.stages.device_validation._phrases import (
     measure_name,
     measure_names,
     paired,
-    say,
 )
 from ecglib.stages.device_validation._report_verdict import first_is_clear
 from ecglib.stages.device_validation._subjects import FEWEST_SUBJECTS
@@ -60,9 +59,7 @@ def write_discussion(chapter: Any, found: Validation, *, delineator: Any = "defa
         say(chapter, *_clock(found, best), *_causes(found, delineator))
     discuss_published(chapter, found)
     say(chapter, *_whom(found, devices[0]), *([] if inputs.virtual else _advice(found, best)))
-    chapter.conclusion(
-        "{told}", told=" ".join(filter(None, _conclusion(found, best, len(devices))))
-    )
+    chapter.conclusion("{told}", told=joined(*_conclusion(found, best, len(devices))))
 
 
 def _with(rows: pd.DataFrame, verdict: str) -> pd.DataFrame:

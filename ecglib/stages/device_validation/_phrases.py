@@ -14,14 +14,6 @@ from ecglib.stages.device_validation._windows import EPOCH_RATE
 _OPTIONAL = ("device", "lead", "condition")
 
 
-def say(chapter: Any, *sentences: str, opening: str = "") -> None:
-    """Write plain sentences as a paragraph, after any Markdown in `opening`."""
-    if text := " ".join(filter(None, sentences)):
-        chapter.text(f"{opening} {{text}}".strip(), text=text)
-    elif opening:
-        chapter.text(opening)
-
-
 def headings(table: pd.DataFrame, **columns: Any) -> dict[str, Any]:
     """Put the device first, and leave out the columns that would be empty or say nothing."""
 

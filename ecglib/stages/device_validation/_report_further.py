@@ -8,9 +8,10 @@ from typing import Any
 
 import pandas as pd
 
+from ecglib._wording import say
 from ecglib.stages.device_validation import _checklists, _follow_up
 from ecglib.stages.device_validation._conclusions import figure_texts
-from ecglib.stages.device_validation._phrases import headings, say
+from ecglib.stages.device_validation._phrases import headings
 from ecglib.stages.device_validation._validation import Validation
 
 _CAPTIONS = {

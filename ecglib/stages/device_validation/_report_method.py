@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecglib._wording import count, listing, method_phrase
+from ecglib._wording import count, joined, listing, method_phrase, say
 from ecglib.phantom import VirtualRecorder, VirtualWristband
 from ecglib.stages.device_validation._cohort import Cohort
 from ecglib.stages.device_validation._comparison import Comparison
@@ -13,7 +13,7 @@ from ecglib.stages.device_validation._exclusions import UNSAMPLED
 from ecglib.stages.device_validation._inputs import Inputs
 from ecglib.stages.device_validation._limits import measure_key
 from ecglib.stages.device_validation._pairs import virtual_recorder
-from ecglib.stages.device_validation._phrases import measure_name, say
+from ecglib.stages.device_validation._phrases import measure_name
 from ecglib.stages.device_validation._purposes import PURPOSES
 from ecglib.stages.device_validation._validation import Validation
 
@@ -198,7 +198,7 @@ def write_method(chapter: Any, cohort: Cohort | None, settings: Mapping[str, Any
         steps.append("In long recordings, they were measured on {minutes} evenly spread minutes.")
     leads, method = cohort.leads["lead"].replace("", None).dropna().unique(), settings["delineator"]
     chapter.text(
-        " ".join(filter(None, steps)),
+        joined(*steps),
         epoch=settings["epoch_s"],
         window=settings["window_s"],
         leads=f"lead{'s' * (len(leads) > 1)} {listing(leads, most=12)}",

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecglib._wording import count, listing, number
+from ecglib._wording import count, listing, number, say
 from ecglib.stages.device_validation import _verdict as verdicts
 from ecglib.stages.device_validation._cohort import Cohort
 from ecglib.stages.device_validation._daniel import beside_daniel
@@ -16,7 +16,6 @@ from ecglib.stages.device_validation._phrases import (
     measure_name,
     measure_names,
     paired,
-    say,
 )
 from ecglib.stages.device_validation._report_verdict import what_was_given
 from ecglib.stages.device_validation._validation import Validation

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ecglib._files import write_text
-from ecglib._wording import count, listing
+from ecglib._wording import count, listing, say
 from ecglib.stages.device_validation import _verdict as verdicts
 from ecglib.stages.device_validation._conclusions import (
     conclude,
@@ -23,7 +23,6 @@ from ecglib.stages.device_validation._phrases import (
     leading,
     measure_name,
     measure_names,
-    say,
 )
 from ecglib.stages.device_validation._purposes import PURPOSES
 from ecglib.stages.device_validation._report_method import limits_sentence

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecglib._wording import count, estimate, held_by, listing, method_phrase, number
+from ecglib._wording import count, estimate, held_by, listing, method_phrase, number, side_of_zero
 from ecglib.beats import trained_on
 from ecglib.filters import FilterChoice, daniel_choice, describe_filter
 from ecglib.io import Record
@@ -161,7 +161,7 @@ def write_held_out(
             "gain": ("Gain (ms)", "{gain}"),
         },
         rows=after.join(before, rsuffix="_before").assign(
-            gain=[_gain(row, "").replace("95 % CI ", "") for _, row in after.iterrows()]
+            gain=[_gain(row, "", "") for _, row in after.iterrows()]
         ),
         design=describe_filter(baseline.filter),
     )
@@ -247,14 +247,14 @@ def _rows(comparison: pd.DataFrame, choice: str) -> pd.DataFrame:
     return comparison[comparison["choice"] == choice].set_index("point")
 
 
-def _gain(row: Any, unit: str = "ms") -> str:
-    return estimate(row["gain_ms"], row["gain_low"], row["gain_high"], ".1f", unit)
+def _gain(row: Any, unit: str = "ms", level: str = "95 %") -> str:
+    return estimate(row["gain_ms"], row["gain_low"], row["gain_high"], ".1f", unit, level)
 
 
 def _outcome(row: Any) -> str:
     if row["gain_low"] == row["gain_high"] == 0:
         return "same"
-    return "better" if row["gain_low"] > 0 else "worse" if row["gain_high"] < 0 else "open"
+    return {1: "better", -1: "worse", 0: "open"}[side_of_zero(row["gain_low"], row["gain_high"])]
 
 
 def _where_it_gains(before: pd.DataFrame, after: pd.DataFrame) -> list[str]:

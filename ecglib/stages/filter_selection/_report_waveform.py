@@ -14,6 +14,7 @@ from ecglib._wording import (
     method_phrase,
     number,
     sentence,
+    tally,
 )
 from ecglib.beats import value_prefixes
 from ecglib.filters import PRESETS
@@ -21,7 +22,7 @@ from ecglib.io import Record
 from ecglib.noise import KIND_WORDS
 from ecglib.stages.filter_selection._fidelity import Bench
 from ecglib.stages.filter_selection._verdicts import MEASURES, Fidelity
-from ecglib.stats import FAIL, INCONCLUSIVE, PASS
+from ecglib.stats import FAIL, PASS
 
 _UNITS = {"st": "µV", "r": "%"}
 _WORDS = {"st": "the ST level", "r": "the R amplitude"}
@@ -122,12 +123,10 @@ def write_fidelity(
         for column, spec in _VALUES.items():
             chapter.value(f"{prefix}_{column}", row[column], spec)
 
-    verdicts = table["verdict"].value_counts()
-    tally = [f"{verdicts[key]} {word}" for key, word in _outcomes(verdicts).items()]
     chapter.text(
         "{tally}@tbl:fidelity sets distortion beside the noise removed, and @fig:distortion shows "
         "in which direction each filter moves the waveform.",
-        tally=f"Of the {len(table)} filters, {listing(tally)}. " * (len(table) > 1),
+        tally=f"Of the {len(table)} filters, {tally(table['verdict'])}. " * (len(table) > 1),
     )
     chapter.table("fidelity_by_lead", found.changes, report=False)
     cells = {key: [_cell(row, key) for _, row in table.iterrows()] for key in MEASURES}
@@ -222,12 +221,6 @@ def _name(label: str) -> str:
 def _limits(found: Fidelity) -> str:
     within = [f"{_WORDS[key]} within {found.limits[key]:g} {_UNITS[key]}" for key in MEASURES]
     return f"{listing(within)} in 95 % of leads"
-
-
-def _outcomes(verdicts: pd.Series) -> dict[str, str]:
-    verb = "was" if verdicts.get(INCONCLUSIVE) == 1 else "were"
-    words = {PASS: "passed", INCONCLUSIVE: f"{verb} inconclusive", FAIL: "failed"}
-    return {key: word for key, word in words.items() if key in verdicts}
 
 
 def _measured(found: Fidelity, key: str) -> bool:

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecglib._wording import count, held_by, listing
+from ecglib._wording import count, held_by, listing, say
 from ecglib.beats import HUMAN, Species, is_animal
 from ecglib.stages.measures._cohort import HEADINGS, Cohort, number_of
 
@@ -22,8 +22,7 @@ _STANDARD_S = 270  # nine tenths of the Task Force's five minutes
 def write_discussion(chapter: Any, cohort: Cohort, species: Species = HUMAN) -> None:
     """Say what the values rest on, how much the beats' types matter, and what can be compared."""
     for said in (_on_support(cohort), _on_types(cohort), _on_conditions(cohort)):
-        if text := " ".join(filter(None, said)):
-            chapter.text("{text}", text=text)
+        say(chapter, *said)
     short = (cohort.records["duration_s"] < _STANDARD_S).sum()
     if short and not is_animal(species) and cohort.records["rmssd_ms"].count():
         total = len(cohort.records)

@@ -5,9 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecglib._wording import count, held_by, listing, number, sentence
+from ecglib._wording import (
+    count,
+    detector_named,
+    held_by,
+    joined,
+    listing,
+    number,
+    p_value,
+    say,
+    sentence,
+)
 from ecglib.beats import DETECTORS, OURS
-from ecglib.stages.motion_artefacts._printing import joined, named, own_first, paragraph
+from ecglib.stages.motion_artefacts._printing import own_first
 from ecglib.stages.motion_artefacts.movement._cancellation_scores import BEFORE
 from ecglib.stages.motion_artefacts.movement._cohort import MovementStudy
 from ecglib.stages.motion_artefacts.movement._report import in_words, snr_kind
@@ -25,13 +35,13 @@ _PYYSING_MISSED, _PYYSING_FALSE, _PYYSING_BEATS = 38, 92, 3 * 87  # table 8, ove
 def write_discussion(chapter: Any, test: StressTest | None, study: MovementStudy | None) -> None:
     """Argue from the results of each part that is switched on, and answer the question."""
     if test:
-        paragraph(chapter, *_tolerance(test), _lead(test), *_where_errors_lie(test))
-        paragraph(chapter, _other_noise(test))
-        paragraph(chapter, *_beside_pyysing(test))
-        paragraph(chapter, _variability(test), _exclusion(test))
+        say(chapter, *_tolerance(test), _lead(test), *_where_errors_lie(test))
+        say(chapter, _other_noise(test))
+        say(chapter, *_beside_pyysing(test))
+        say(chapter, _variability(test), _exclusion(test))
     if study:
-        paragraph(chapter, *_errors_in_movement(study), *_cancelling(study))
-        paragraph(chapter, *_rating(study))
+        say(chapter, *_errors_in_movement(study), *_cancelling(study))
+        say(chapter, *_rating(study))
     if test:
         chapter.simulated = test.simulated
         chapter.conclusion("{text}", text=_stress_conclusion(test))
@@ -58,7 +68,7 @@ def _bears(test: StressTest) -> str:
     verdicts, limit = _verdicts(test, stress, name), f"an F1 of {test.f1_limit:g} %"
     passed = verdicts.index[(verdicts == "pass").cummin()]
     failed = verdicts.index[(verdicts == "fail")[::-1].cummin()[::-1]]
-    who, rule = sentence(named(name)), f" ({test.rule})"
+    who, rule = sentence(detector_named(name)), f" ({test.rule})"
     if len(failed) == len(verdicts):
         return f"{who} falls short of {limit} even without added noise."
     if len(passed) > 1:
@@ -69,7 +79,9 @@ def _bears(test: StressTest) -> str:
             f"{who} is shown to fall short of {limit} at {decibels(failed[0])}{rule}, and how much "
             "noise it can bear remains open."
         )
-    return f"The data do not settle how much noise {named(name)} can bear and keep {limit}."
+    return (
+        f"The data do not settle how much noise {detector_named(name)} can bear and keep {limit}."
+    )
 
 
 def _tolerance(test: StressTest) -> list[str]:
@@ -77,7 +89,7 @@ def _tolerance(test: StressTest) -> list[str]:
     groups = {word: list(own.index) for word, own in scores.groupby("verdict")}
     told = {"pass": "a pass for", "fail": "a failure for", "inconclusive": "inconclusive for"}
     parts = [
-        f"{words} {listing(map(named, groups[word]))}"
+        f"{words} {listing(map(detector_named, groups[word]))}"
         for word, words in told.items()
         if word in groups
     ]
@@ -100,12 +112,13 @@ def _lead(test: StressTest) -> str:
     rival = f1.drop(name).index[0]
     gap, p = f1[name] - f1[rival], test.stress.difference_p(name, rival)
     if abs(gap) < 0.005:
-        return f"{sentence(named(name))} is level with {named(rival)}."
-    text = f"{sentence(named(name))} {'leads' if gap > 0 else 'trails'} {named(rival)} by "
+        return f"{sentence(detector_named(name))} is level with {detector_named(rival)}."
+    verb = "leads" if gap > 0 else "trails"
+    text = f"{sentence(detector_named(name))} {verb} {detector_named(rival)} by "
     text += f"{abs(gap):.2f} points" + f" on the {test.test_set}" * test.narrowed
     if np.isnan(p):
         return f"{text}."
-    stated = "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+    stated = p_value(p, named=True)
     return f"{text}, which {'is more than' if p < _CHANCE else 'may be'} chance ({stated})."
 
 
@@ -130,14 +143,16 @@ def _other_noise(test: StressTest) -> str:
         rival = simulated.drop(OURS).index[0]
         gap, clear = simulated[OURS] - simulated[rival], trial.difference_p(OURS, rival) < _CHANCE
         if not clear:
-            text += f" In the simulated noise it cannot be told apart from {named(rival)}."
+            text += f" In the simulated noise it cannot be told apart from {detector_named(rival)}."
         elif gap > 0:
             text += (
                 f" But it leads by {gap:.2f} points in the simulated noise, so it does not owe its "
                 "place to that recording alone."
             )
         else:
-            text += f" In the simulated noise it trails {named(rival)} by {-gap:.2f} points."
+            text += (
+                f" In the simulated noise it trails {detector_named(rival)} by {-gap:.2f} points."
+            )
     if _fails_in_other_noise(test):
         text += " It fails the limit there, so the SNR that it can bear depends on the noise."
     lower = (simulated < recorded[simulated.index]).sum()
@@ -151,14 +166,14 @@ def _other_noise(test: StressTest) -> str:
 def _where_errors_lie(test: StressTest) -> list[str]:
     def few(detector: str, stress: NoiseStress) -> str:
         own = stress.counts(detector).set_index("record")
-        return held_by(own["fn"] + own["fp"], f"errors of {named(detector)}")
+        return held_by(own["fn"] + own["fp"], f"errors of {detector_named(detector)}")
 
     name, stress = _featured(test)
     texts = [few(name, stress)]
     if others := [d for d in stress.detectors if d != name and few(d, test.stress)]:
         texts.append(
             f"Three records or fewer {'also ' * bool(texts[0])}hold most of the errors of "
-            f"{listing(map(named, others))}."
+            f"{listing(map(detector_named, others))}."
         )
     if any(texts):
         texts.append("Such a pooled score depends much on who was recorded.")
@@ -190,7 +205,12 @@ def _beside_pyysing(test: StressTest) -> list[str]:
             )
         against = findings.loc[verdicts == "fails", "detector"]
         texts.append(
-            text + (f"; it is refuted for {listing(map(named, against))}." if len(against) else ".")
+            text
+            + (
+                f"; it is refuted for {listing(map(detector_named, against))}."
+                if len(against)
+                else "."
+            )
         )
     pairs = beside_published(trial)
     if test.like_pyysing and len(pairs):
@@ -200,7 +220,7 @@ def _beside_pyysing(test: StressTest) -> list[str]:
         ends = dict.fromkeys([noisy.idxmin(), noisy.idxmax()])
         texts.append(
             "In noise, the shares of each type missed differ from Pyysing’s by a mean of "
-            + listing(f"{noisy[name]:.1f} points for {named(name)}" for name in ends)
+            + listing(f"{noisy[name]:.1f} points for {detector_named(name)}" for name in ends)
             + f". Without added noise the difference is already {clean[noisy.idxmax()]:.1f}"
             + " for the latter" * (len(ends) > 1)
             + ". That part cannot come from the SNR, but only from the implementation, or from "
@@ -217,9 +237,10 @@ def _variability(test: StressTest) -> str:
         return ""
     return (
         "One false or missed beat distorts the RR intervals around it, and RMSSD squares such "
-        f"jumps. With {named(name)}, its median error grew from {number(errors[CLEAN], '.0f')} ms "
-        f"as recorded to {number(errors[level], '.0f')} ms at {decibels(level)}. Variability "
-        "should therefore not be taken from uncorrected beats in such noise."
+        f"jumps. With {detector_named(name)}, its median error grew from "
+        f"{number(errors[CLEAN], '.0f')} ms as recorded to {number(errors[level], '.0f')} ms at "
+        f"{decibels(level)}. Variability should therefore not be taken from uncorrected beats in "
+        "such noise."
     )
 
 
@@ -239,8 +260,8 @@ def _exclusion(test: StressTest) -> str:
         return ""
     text = (
         f"Setting the poor windows aside would remove {row['errors_excluded_percent']:.0f} % of "
-        f"the errors of {named(_featured(test)[0])}, for {row['excluded_percent']:.0f} % of "
-        "the time."
+        f"the errors of {detector_named(_featured(test)[0])}, for "
+        f"{row['excluded_percent']:.0f} % of the time."
     )
     if _index_works(row):
         return (
@@ -258,7 +279,11 @@ def _errors_in_movement(study: MovementStudy) -> list[str]:
     # Without a detector of the user's, take the one that Pyysing counted with, or else all.
     chosen = [name for name in detectors if name not in DETECTORS or name == "pantompkins1985"][:1]
     own = before[before["detector"].isin(chosen or detectors)]
-    who = named((chosen or detectors)[0]) if chosen or len(detectors) == 1 else "the detectors"
+    who = (
+        detector_named((chosen or detectors)[0])
+        if chosen or len(detectors) == 1
+        else "the detectors"
+    )
     missed, false = own["fn"].sum(), own["fp"].sum()
     if not missed + false:
         return [f"During movement, {who} made no error."]

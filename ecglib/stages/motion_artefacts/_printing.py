@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecglib._wording import method_name, method_phrase
-from ecglib.beats import DETECTORS, OURS
+from ecglib.beats import DETECTORS
 
 Draw = Callable[..., Any]
 DETECTOR = {"detector": ("Detector", "method")}
@@ -49,23 +48,6 @@ def save_tables(chapter: Any, **tables: pd.DataFrame) -> None:
     """Save tables as CSV without printing them."""
     for name, table in tables.items():
         chapter.table(name, table, report=False)
-
-
-def paragraph(chapter: Any, *sentences: str) -> None:
-    """Write plain sentences, leaving out the empty ones."""
-    if text := joined(*sentences):
-        chapter.text("{text}", text=text)
-
-
-def joined(*sentences: str) -> str:
-    """Join the sentences that are not empty."""
-    return " ".join(filter(None, sentences))
-
-
-def named(detector: str) -> str:
-    """Return what a sentence calls a detector."""
-    published = detector in DETECTORS and detector != OURS
-    return method_name(detector) if published else method_phrase(detector, "detector")
 
 
 def own_first(detectors: list[str]) -> list[str]:

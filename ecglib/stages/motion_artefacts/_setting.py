@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ecglib._wording import listing, number
+from ecglib._wording import detector_named, listing, number
 from ecglib.beats import OURS, check_ecg, detector_citations, is_live
 from ecglib.errors import EcgError
 from ecglib.io import Record, list_records
-from ecglib.stages.motion_artefacts._printing import named, own_first
+from ecglib.stages.motion_artefacts._printing import own_first
 from ecglib.stages.motion_artefacts.movement._sessions import session_records
 from ecglib.stages.motion_artefacts.noise_stress._per_record import noise_record
 from ecglib.stages.motion_artefacts.noise_stress._summary import DEFINITIONS, noise_phrase
@@ -165,7 +165,7 @@ def write_data(
         "### Detectors\n\n" * both
         + "Beats are found by {names}{gap}{cited}."
         + " The workbench's detector is described in @sec:networks." * (OURS in detectors),
-        names=listing(map(named, detectors), most=20),
+        names=listing(map(detector_named, detectors), most=20),
         cited=(cited := chapter.cite(*detector_citations(detectors))),
         gap=" " * bool(cited),
     )

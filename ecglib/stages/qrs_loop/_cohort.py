@@ -12,10 +12,9 @@ from ecglib.errors import unknown
 from ecglib.io import Record
 from ecglib.stages.qrs_loop._per_record import STEPS, RecordLoop
 from ecglib.stages.qrs_loop._visits import Visits, compare_visits
-from ecglib.stats import interval, resample_medians
+from ecglib.stats import median_interval
 
 KIJONKA, HEALTHY, INFARCTION = "kijonka2024", "Healthy control", "Myocardial infarction"
-FEWEST_SUBJECTS = 5  # for an interval
 # Subjects, delta_max at the three steps, and rejected beats (%).
 PUBLISHED = {
     HEALTHY: (58, 19.2, 14.6, 12.2, 2.9),
@@ -92,7 +91,9 @@ class Cohort:
         both = self.lead.assign(default=self.of("default")["delta_max"])
         both["difference"], rows = both["default"] - both["delta_max"], []
         for tuned, group in both.groupby(both["record"].isin(self.tuned)):
-            difference, low, high = median_interval(group, "difference", self.seed)
+            difference, low, high = median_interval(
+                group["difference"], group["subject"], seed=self.seed
+            )
             rows.append(
                 {
                     "tuned_on": tuned,
@@ -119,7 +120,7 @@ def summarise_loops(loops: Iterable[RecordLoop], *, seed: int = 0) -> pd.DataFra
     rows = []
     groups = pd.DataFrame([loop.row for loop in loops]).groupby(["diagnosis", "method"])
     for (diagnosis, method), group in groups:
-        low, high = median_interval(group, "delta_max", seed)[1:]
+        low, high = median_interval(group["delta_max"], group["subject"], seed=seed)[1:]
         rows.append(
             {
                 "diagnosis": diagnosis,
@@ -143,16 +144,3 @@ def summarise_loops(loops: Iterable[RecordLoop], *, seed: int = 0) -> pd.DataFra
     return table.assign(
         reduction_unsynchronised=1 - table[STEPS[1]] / first, reduction=1 - table[STEPS[2]] / first
     )
-
-
-def median_draws(group: pd.DataFrame, column: str, seed: int) -> np.ndarray:
-    """Return a column's median in each resample of the subjects, or NaN if they are too few."""
-    values = [part.to_numpy() for _, part in group.groupby("subject")[column]]
-    enough = len(values) >= FEWEST_SUBJECTS
-    return resample_medians(values, seed=seed) if enough else np.array([np.nan])
-
-
-def median_interval(group: pd.DataFrame, column: str, seed: int) -> tuple[float, float, float]:
-    """Return a column's median over records, and its interval over subjects."""
-    low, high = interval(median_draws(group, column, seed))
-    return float(group[column].median()), float(low), float(high)

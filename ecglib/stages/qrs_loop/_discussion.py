@@ -6,18 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ecglib._wording import count, estimate, held_by, listing, sentence
-from ecglib.stages.qrs_loop._cohort import (
-    FEWEST_SUBJECTS,
-    HEALTHY,
-    INFARCTION,
-    PUBLISHED,
-    Cohort,
-    median_draws,
-)
+from ecglib.stages.qrs_loop._cohort import HEALTHY, INFARCTION, PUBLISHED, Cohort
 from ecglib.stages.qrs_loop._per_record import STEPS
 from ecglib.stages.qrs_loop._report import PHRASES, share
 from ecglib.stages.qrs_loop._visits import NOTABLE_POINTS
-from ecglib.stats import interval
+from ecglib.stats import FEWEST_FOR_MEDIAN, interval, resample_medians
 
 _FEWEST_TO_CORRELATE = 8
 _STANDING = {
@@ -68,7 +61,9 @@ def _published(chapter: Any, cohort: Cohort) -> None:
     ]
     text = "The results of {method} can be set beside those of @kijonka2024. {groups}"
     draws = [
-        median_draws(lead[lead["diagnosis"] == name], "delta_max", cohort.seed + number)
+        resample_medians(
+            lead["delta_max"][lead["diagnosis"] == name], lead["subject"], seed=cohort.seed + number
+        )
         for number, name in enumerate((INFARCTION, HEALTHY))
     ]
     low, high = map(float, interval(draws[0] - draws[1]))
@@ -228,7 +223,7 @@ def write_conclusion(chapter: Any, cohort: Cohort) -> None:
         rejected=cohort.lead["rejected_percent"].mean(),
         method=PHRASES[cohort.lead_method],
         clauses=listing(clauses),
-        fewest=FEWEST_SUBJECTS,
+        fewest=FEWEST_FOR_MEDIAN,
         notable=sentence(
             count(n, "change") if (n := cohort.changes["notable"].sum()) else "no change"
         ),

@@ -4,16 +4,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ecglib._wording import estimate, listing, method_phrase
-from ecglib.stages.qrs_loop._cohort import (
-    FEWEST_SUBJECTS,
-    HEALTHY,
-    KIJONKA,
-    TUNED_ON,
-    Cohort,
-    median_interval,
-)
+from ecglib.stages.qrs_loop._cohort import HEALTHY, KIJONKA, TUNED_ON, Cohort
 from ecglib.stages.qrs_loop._per_record import STEPS
 from ecglib.stages.qrs_loop._visits import NOTABLE_POINTS
+from ecglib.stats import FEWEST_FOR_MEDIAN, median_interval
 from ecglib.vcg import QrsLoop
 
 Draw = Callable[..., Any]
@@ -72,7 +66,7 @@ def write_groups(chapter: Any, cohort: Cohort, *, draw: Draw) -> None:
     groups, lead = cohort.groups(), cohort.lead
     healthy = lead[lead["diagnosis"] == HEALTHY]
     # A handful of healthy records in a cohort of patients must not stand for it.
-    by_health = healthy["subject"].nunique() >= min(FEWEST_SUBJECTS, lead["subject"].nunique())
+    by_health = healthy["subject"].nunique() >= min(FEWEST_FOR_MEDIAN, lead["subject"].nunique())
     led = healthy if by_health else lead
     text = (
         "By {method}, the largest deviation of a beat from the representative QRS loop was "
@@ -94,7 +88,9 @@ def write_groups(chapter: Any, cohort: Cohort, *, draw: Draw) -> None:
     chapter.finding(
         text,
         method=PHRASES[cohort.lead_method],
-        delta=estimate(*median_interval(led, "delta_max", cohort.seed), ".1f", "%"),
+        delta=estimate(
+            *median_interval(led["delta_max"], led["subject"], seed=cohort.seed), ".1f", "%"
+        ),
         subjects=led["subject"].nunique(),
         n=len(led),
         published=groups["published"].get(HEALTHY),
@@ -126,7 +122,7 @@ def _keep_values(chapter: Any, cohort: Cohort) -> None:
             f"{prefix}_healthy": rows[rows["diagnosis"] == HEALTHY],
         }.items():
             if len(group):
-                found = median_interval(group, "delta_max", cohort.seed)
+                found = median_interval(group["delta_max"], group["subject"], seed=cohort.seed)
                 for end, value in zip(("", "_low", "_high"), found, strict=True):
                     chapter.value(f"{name}_delta_max{end}", value, ".1f")
 
@@ -160,7 +156,7 @@ def _write_diagnoses(chapter: Any, cohort: Cohort) -> None:
         + " †Tuned on δmax in {tuned} of these records." * tuned,
         rows=rows.replace({"method": names}),
         columns={key: column for key, column in columns.items() if key != "ci" or with_interval},
-        fewest=FEWEST_SUBJECTS,
+        fewest=FEWEST_FOR_MEDIAN,
         tuned=len(cohort.tuned),
     )
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ecglib._wording import estimate, held_by, listing
+from ecglib._wording import estimate, estimate_in, held_by, listing, side_of_zero
 from ecglib.stages.vcg_templates._cohort import (
     FEWEST_SUBJECTS,
     SLOPE,
@@ -15,7 +15,6 @@ from ecglib.stages.vcg_templates._cohort import (
     pooled_ratio,
 )
 from ecglib.stages.vcg_templates._correction_scores import KUJALA
-from ecglib.stages.vcg_templates._report_checks import percent
 from ecglib.stages.vcg_templates._truth_scores import TransformScores
 
 _RECOVERY = 0.1  # a smaller share of beats on one side of the peak hardly blurs a level
@@ -146,7 +145,7 @@ def _against_kors(transforms: TransformScores, name: str, seed: int) -> Estimate
 
 
 def _sign(low: float, high: float, above: str, below: str, unsure: str) -> str:
-    return above if low > 0 else below if high < 0 else unsure
+    return {1: above, -1: below, 0: unsure}[side_of_zero(low, high)]
 
 
 def _better_transform(transforms: TransformScores, seed: int) -> str:
@@ -218,7 +217,7 @@ def _classes(chapter: Any, rr: RrCheck) -> None:
         alone=alone["se"],
         close=in_company,
         held=held_by(theirs["present"] - theirs["found"], "ectopics that Kujala’s rule missed"),
-        ours=percent(rr.row("default"), "se"),
+        ours=estimate_in(rr.row("default"), "se", ".1f", "%"),
         gain=estimate(*gain, "+.1f", "points"),
         false=[rr.row("default")["false"], every["false"]],
     )

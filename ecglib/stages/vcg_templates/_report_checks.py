@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from ecglib._wording import estimate
+from ecglib._wording import estimate_in
 from ecglib.io import Record
 from ecglib.stages.vcg_templates._cohort import RrCheck
 from ecglib.stages.vcg_templates._correction_scores import KUJALA
@@ -90,7 +90,7 @@ def write_rr(chapter: Any, rr: RrCheck | None) -> None:
             (chapter.text if rr.simulated else chapter.finding)(
                 "Kujala’s rule for RR artefacts found {se} of {n:count ectopic beat} in "
                 "{records:count record}, given the reference beat times.",
-                se=percent(ectopic, "se"),
+                se=estimate_in(ectopic, "se", ".1f", "%"),
                 n=ectopic["present"],
                 records=len(rr.records),
             )
@@ -103,15 +103,9 @@ def write_rr(chapter: Any, rr: RrCheck | None) -> None:
         _write_correction(chapter, rr)
 
 
-def percent(row: Any, name: str) -> str:
-    """Word a row's score with its interval."""
-    return estimate(row[name], row[f"{name}_low"], row[f"{name}_high"], ".1f", "%")
-
-
 def _write_classes(chapter: Any, rr: RrCheck) -> None:
     def cell(row: Any, name: str) -> str | None:
-        text = percent(row, name).replace(" % (95 % CI", " (").replace("( ", "(")
-        return None if row.isna()[name] else text.removesuffix(" %")
+        return None if row.isna()[name] else estimate_in(row, name, ".1f", level="")
 
     rows = rr.classes[rr.classes["artefact"].isin(list(_ARTEFACTS))]
     rows = rows.sort_values("method", ascending=False, kind="stable")

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ecglib._arrays import spread
-from ecglib._wording import listing, sentence
+from ecglib._wording import estimate, listing, sentence
 from ecglib.stages.vcg_templates._cohort import SLOPE, WIDE_BPM, Cohort
 from ecglib.vcg import TemplateSession
 
@@ -206,9 +206,7 @@ def write_loops(chapter: Any, cohort: Cohort, *, draw: Draw) -> None:
 
 
 def _with_range(median: float, low: float, high: float) -> str | None:
-    if pd.isna(median):
-        return None
-    return f"{median:.0f}" + f" ({low:.0f} to {high:.0f})" * (round(low) < round(high))
+    return None if pd.isna(median) else estimate(median, low, high, ".0f", level="")
 
 
 def write_playback(chapter: Any, cohort: Cohort) -> None:

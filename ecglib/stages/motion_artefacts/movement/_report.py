@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecglib._wording import count, method_name, sentence
+from ecglib._wording import count, detector_named, method_name, sentence
 from ecglib.beats import DETECTORS, OURS, value_prefixes
 from ecglib.stages.motion_artefacts._printing import (
     DETECTOR,
     Draw,
     if_studied,
-    named,
     numeric,
     own_first,
     print_table,
@@ -281,7 +280,7 @@ def write_recovery(chapter: Any, study: MovementStudy, *, headline: bool) -> Non
             chapter.headline(
                 "{who} reached an F1 of {before:.1f} % during movement, and {after:.1f} % once the "
                 "artefact was cancelled with inertial sensors.",
-                who=sentence(named(detector)),
+                who=sentence(detector_named(detector)),
                 before=scores.loc[detector, BEFORE],
                 after=scores.loc[detector, "rls"],
             )

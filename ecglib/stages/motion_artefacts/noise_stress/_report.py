@@ -5,23 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecglib._wording import count, number, sentence
+from ecglib._wording import count, detector_named, estimate_in, joined, number, sentence
 from ecglib.beats import OURS, value_prefixes
 from ecglib.stages.motion_artefacts._printing import (
     DETECTOR,
     Draw,
     if_studied,
-    joined,
-    named,
     numeric,
     print_table,
     save_tables,
 )
-from ecglib.stages.motion_artefacts.noise_stress._summary import (
-    StressTest,
-    decibels,
-    f1_estimate,
-)
+from ecglib.stages.motion_artefacts.noise_stress._summary import StressTest, decibels
 
 _AGAINST_LIMIT = {
     "pass": "passes",
@@ -92,7 +86,8 @@ def _trained_on_records(test: StressTest) -> str:
 def _own_result(test: StressTest, name: str) -> str:
     row, total = test.at_reference(test.everything).loc[name], len(test.everything.records)
     text = (
-        f"{sentence(named(name))} reached an F1 of {f1_estimate(row)} on "
+        f"{sentence(detector_named(name))} reached an F1 of "
+        f"{estimate_in(row, 'f1', '.2f', '%')} on "
         f"{count(total, test.noun)} in {test.noise} at {test.level}, which "
         f"{_AGAINST_LIMIT[row['verdict']]} the limit of {test.f1_limit:g} %."
     )
@@ -111,11 +106,11 @@ def _best_result(test: StressTest) -> str:
     first = OURS if trial else scores.index[0]
     noise = "simulated noise that its training never used" if trial else test.noise
     text = (
-        f"On {test.test_set} at {test.level}, {named(first)} reached an F1 of "
-        f"{f1_estimate(scores.loc[first])} in {noise}"
+        f"On {test.test_set} at {test.level}, {detector_named(first)} reached an F1 of "
+        f"{estimate_in(scores.loc[first], 'f1', '.2f', '%')} in {noise}"
     )
     for _, rival in scores.drop(first).head(1).iterrows():
-        text += f", against {rival['f1']:.2f} % for {named(rival['detector'])}"
+        text += f", against {rival['f1']:.2f} % for {detector_named(rival['detector'])}"
         text += ", the best of the others" * (len(scores) > 2)
     text += "."
     known = "that very noise" if test.stress.noise_seen else "that recording’s other channel"
@@ -132,11 +127,7 @@ def _best_result(test: StressTest) -> str:
 
 
 def _with_interval(table: pd.DataFrame, name: str) -> pd.Series:
-    ends = table[[name, f"{name}_low", f"{name}_high"]].to_numpy()
-    texts = [
-        f"{value:.2f}" + f" ({low:.2f}–{high:.2f})" * (f"{low:.2f}" != f"{high:.2f}")
-        for value, low, high in ends
-    ]
+    texts = [estimate_in(row, name, ".2f", level="") for row in table.to_dict("records")]
     return pd.Series(texts, table.index).where(table[name].notna())
 
 

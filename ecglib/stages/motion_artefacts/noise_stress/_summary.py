@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ecglib._brief import brief
-from ecglib._wording import count, estimate, number
+from ecglib._wording import count, number
 from ecglib.beats import DETECTORS, OURS, trained_on
 from ecglib.io import Record
 from ecglib.stages.motion_artefacts.noise_stress._cohort import NoiseStress
@@ -175,8 +175,3 @@ def noise_phrase(noise: Record | str) -> str:
 def decibels(level: float) -> str:
     """Word an SNR."""
     return f"{number(level, 'g')} dB"
-
-
-def f1_estimate(row: pd.Series) -> str:
-    """Word the F1 in a row of scores, with its interval."""
-    return estimate(row["f1"], row["f1_low"], row["f1_high"], ".2f", "%")
