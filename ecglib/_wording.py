@@ -33,10 +33,15 @@ _METHODS = {
     "peak": "NeuroKit2 peak",
     "prominence": "NeuroKit2 prominence",
     "pyysing2018": "Pyysing 2018",
+    "selected_filters": "Selected filters",
     "sleepecg": "SleepECG",
     "xqrs": "XQRS",
     "zong2003": "Zong 2003",
 }
+_PHANTOM_RECORDS = re.compile(
+    r"(rest|mover)_\d|tachycardia_muscle|bradycardia_wander|ectopics_motion|left_block"
+    "|inferior_infarction"
+)
 _FEW = 3
 
 
@@ -64,6 +69,17 @@ def detector_named(detector: str) -> str:
     """Return what a sentence calls a detector among others: a published one by its name alone."""
     published = detector in _METHODS and detector != "default"
     return _METHODS[detector] if published else method_phrase(detector, "detector")
+
+
+def record_name(name: str) -> str:
+    """Return a record's name for a sentence, in quotes if it could be taken for a word.
+
+    >>> [record_name(name) for name in ("207", "left_block", "my_walk")]
+    ['207', '‘left block’', '‘my_walk’']
+    """
+    if _PHANTOM_RECORDS.fullmatch(name):
+        return f"‘{name.replace('_', ' ')}’"
+    return name if re.search(r"\d", name) else f"‘{name}’"
 
 
 def sentence(text: str) -> str:
@@ -99,6 +115,11 @@ def listing(items: Iterable[Any], *, most: int = 8, last: str = "and") -> str:
 def count(amount: float, noun: str) -> str:
     """Return "1 record" or "1,200 records"."""
     return f"{round(amount):,} {noun}{'s' * (round(amount) != 1)}"
+
+
+def all_of(amount: int, noun: str) -> str:
+    """Return "1 record", "both records" or "all 3 records"."""
+    return f"both {noun}s" if amount == 2 else "all " * (amount > 2) + count(amount, noun)
 
 
 def number(value: Any, spec: str) -> str:
@@ -168,13 +189,14 @@ def held_by(errors: Any, what: str = "errors", noun: str = "record") -> str:
     all are bound to hold half of the errors, so they are not mentioned.
 
     >>> held_by({"a": 1, "b": 8, "c": 1, "d": 0})
-    'Record b alone, of 4, holds 80 % of the errors.'
+    'Record ‘b’ alone, of 4, holds 80 % of the errors.'
     """
     sizes = sorted(((size, str(name)) for name, size in errors.items() if size > 0), reverse=True)
     total = sum(size for size, _ in sizes)
     for few in range(1, min(_FEW, (len(errors) - 1) // 2) + 1):
         if (held := sum(size for size, _ in sizes[:few])) > total / 2:
-            names, end = listing(name for _, name in sizes[:few]), f"{100 * held / total:.0f} %"
+            names = listing(record_name(name) for _, name in sizes[:few])
+            end = f"{100 * held / total:.0f} %"
             who = f"{noun} {names} alone" if few == 1 else f"{noun}s {names}"
             return (
                 f"{sentence(who)}, of {len(errors):,}, hold{'s' * (few == 1)} {end} of the {what}."

@@ -37,7 +37,7 @@ def new_planes(points: np.ndarray) -> tuple[Figure, Callable[..., None]]:
     space.tick_params(pad=-1)
     for axis in (space.xaxis, space.yaxis, space.zaxis):
         axis.labelpad = 1
-        axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(2, steps=[1, 2, 5, 10]))
 
     def draw(loops: np.ndarray, **options: Any) -> None:
         # Many beats make one line, broken by NaN: far quicker than a line for each.

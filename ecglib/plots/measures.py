@@ -115,7 +115,7 @@ def plot_conditions(records: pd.DataFrame, headings: Mapping[str, str]) -> Figur
             each.plot(values, row + spread, "o", color=BLUE, alpha=0.6, markersize=3, mew=0)
             each.vlines(values.median(), row - 0.38, row + 0.38, BLACK)
         each.set(xlabel=heading, ylim=(len(groups) - 0.5, -0.5))
-        each.xaxis.set_major_locator(MaxNLocator(3, integer=True, min_n_ticks=1))
+        each.xaxis.set_major_locator(MaxNLocator(3))
     names = [f"{str(name)[:30] or 'All'} ({len(group)})" for name, group in groups]
     axes[0, 0].set_yticks(range(len(groups)), names)
     return figure
@@ -227,6 +227,9 @@ def _median_beat(axes: Axes, result: Measures) -> None:
     axes.margins(x=0, y=0.08)
     bottom, top = axes.get_ylim()
     axes.set_ylim(bottom, top + 0.16 * (top - bottom))  # room for the waves' names
+    first, last = axes.get_xlim()  # a number at the very end would run off the page
+    ticks = np.array(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(first, last))
+    axes.set_xticks(ticks[(ticks >= first) & (ticks < last - 0.06 * (last - first))])
     axes.set(xlabel="Time from R (ms)", ylabel=_amplitude(result), title="Median beat")
     return None
 

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecglib._wording import count, method_name, number
+from ecglib._wording import count, method_name, number, record_name
 from ecglib.errors import unknown
 
 MEDIA_TYPE = "application/vnd.ecglib.block+json"
@@ -93,6 +93,8 @@ def show(value: Any, spec: str = "") -> str:
     """Format a value as plain text: a true minus sign, no negative zero, a dash where missing."""
     if spec == "method":
         return method_name(one_line(value)) if isinstance(value, str) else show(value)
+    if spec == "record":
+        return record_name(one_line(str(value)))
     if isinstance(value, list | tuple):
         return ", ".join(show(part, spec) for part in value)
     if value is None or (pd.api.types.is_scalar(value) and pd.isna(value)):

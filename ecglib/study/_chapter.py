@@ -39,8 +39,9 @@ class Chapter:
     Under `ecglib run` it writes to the stage's folder, and in JupyterLab to
     ``reports/explore/<name>``. Prose and captions are Markdown templates: each ``{field}`` is
     filled from the keywords and escaped, so that a record's name stays text. Besides
-    Python's formats, ``{n:count record}`` gives "1 record" or "2 records", and
-    ``{name:method}`` gives a built-in method's name in words.
+    Python's formats, ``{n:count record}`` gives "1 record" or "2 records",
+    ``{name:method}`` gives a built-in method's name in words, and ``{name:record}`` puts a
+    record's name in quotes if it could be taken for a word.
 
     Parameters
     ----------

@@ -33,6 +33,16 @@ def test_the_demo_writes_a_whole_report_and_then_rests(tmp_path, pdflatex):
         assert list((out / stage / "tables").glob("*.csv")), stage
         assert list((out / stage / "figures").glob("*.png")), stage
     assert not re.search(r"\?\?|\bnan\b|@(fig|tbl|eq):", page)
+    body = page.partition('id="abstract"')[2].partition('id="refs"')[0]
+    prose = re.sub(
+        "<[^>]*>",
+        "",
+        " ".join(re.findall("<p>.*?</p>", re.sub("<math.*?</math>", "", body, flags=re.S), re.S)),
+    )
+    assert body.count("Discussion</h2>") == len(stages) and "This study asks" in prose
+    faults = r"[a-z]_[a-z0-9]|[Tt]he thesis|[a-z]Error\b|\b(?:None|True|False)\b[,;)}]|[{}]"
+    assert not re.findall(rf".{{20}}(?:{faults})", prose)
+    assert not re.findall(r"\((?:95 % CI )?([−\d.]+) to \1\)", re.sub("<[^>]*>", "", body))
     for private in (tmp_path, _notebooks.ROOT, Path(sys.prefix)):
         assert f"{private}/" not in page + (out / "manifest.json").read_text("utf-8")
     pdflatex(out / "report.tex")

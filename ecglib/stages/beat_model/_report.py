@@ -104,14 +104,14 @@ def write_errors(
     chapter.table("errors_along_beat", errors_along_beat(results), report=False)
     example = results[name].unseen or results[name]
     chapter.text(
-        "@fig:overlay lays both models over record {name}"
+        "@fig:overlay lays both models over record {name:record}"
         + (", and @fig:errors shows where they err." if unseen_of(results) else "."),
         name=name,
     )
     chapter.figure(
         "overlay",
         draw_example(example.model, example.gaussians),
-        "Record {name}: {what}. Limb and chest leads differ in scale.",
+        "Record {name:record}: {what}. Limb and chest leads differ in scale.",
         name=name,
         what="both fits to the first half, over the representative beat of the second"
         if results[name].unseen
@@ -228,7 +228,7 @@ def write_ectopics(chapter: Any, results: Results, *, draw: Draw) -> None:
     chapter.figure(
         "ectopics",
         draw(model, next(each for each in model.ectopics if each.kind == best["kind"])),
-        "Record {name}: the median of {beats}, its model, and the model of the normal beat.",
+        "Record {name:record}: the median of {beats}, its model, and the model of the normal beat.",
         name=best["record"],
         beats=count(best["beats"], f"{best['kind']} ectopic beat"),
     )
@@ -239,7 +239,9 @@ def write_rates(
 ) -> None:
     """Show the example at other rates, with its intervals measured on what the phantom played."""
     chapter.table("played", played, report=False, simulated=True)
-    sentences = ["Record {name} was fitted at {rate:.0f} bpm, and @fig:rates plays it at {rates}."]
+    sentences = [
+        "Record {name:record} was fitted at {rate:.0f} bpm, and @fig:rates plays it at {rates}."
+    ]
     pr, qt_error = played["pr_measured_ms"], played["qt_measured_ms"] - played["qt_drawn_ms"]
     if played["pr_drawn_ms"].isna().all():
         sentences.append("Its model has no P wave, and so no PR.")
@@ -264,7 +266,7 @@ def write_rates(
     chapter.figure(
         "rates",
         draw(model, list(played["heart_rate"]), measured=played),
-        "The model of record {name}, simulated by the phantom, with the intervals that the "
+        "The model of record {name:record}, simulated by the phantom, with the intervals that the "
         "delineator measured.",
         simulated=True,
         name=name,
@@ -289,7 +291,7 @@ def write_changes(
     changes = [f"ST in {standard_name(lead)} shifted by {mv:g} mV" for lead, mv in st_mv.items()]
     changes += [f"T in {standard_name(lead)} scaled by {by:g}" for lead, by in t_scale.items()]
     chapter.text(
-        "@fig:infarction shows the model of record {name} with {what}.",
+        "@fig:infarction shows the model of record {name:record} with {what}.",
         name=name,
         what=listing(changes, most=2 * len(STANDARD)).replace("by -", "by −")
         or "Mellestrand’s example of an anterior infarction: ST is raised in I, aVL and V1 to V5 "
@@ -298,7 +300,7 @@ def write_changes(
     chapter.figure(
         "infarction",
         draw(model, changed),
-        "The model of record {name}, with {what}.",
+        "The model of record {name:record}, with {what}.",
         simulated=True,
         name=name,
         what="simulated ST and T changes" if own else "a simulated anterior infarction",

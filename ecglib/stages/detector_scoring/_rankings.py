@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ecglib._wording import (
+    all_of,
     count,
     detector_named,
     estimate_in,
@@ -105,11 +106,6 @@ class Rankings:
         seen = len(comparison.seen)
         which = "these records or their like" if seen == len(comparison.labelled) else ""
         return f" * Trained or tuned on {which or f'{seen} of these records'}." * bool(seen)
-
-
-def all_of(amount: int, noun: str) -> str:
-    """Return "1 record", "both records" or "all 3 records"."""
-    return f"both {noun}s" if amount == 2 else "all " * (amount > 2) + count(amount, noun)
 
 
 def row_of(ranking: pd.DataFrame, detector: str) -> pd.Series:

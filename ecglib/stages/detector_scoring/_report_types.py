@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecglib._wording import count, held_by, listing, method_phrase, number, sentence
+from ecglib._wording import all_of, count, held_by, listing, method_phrase, number, sentence
 from ecglib.beats import OURS, value_prefixes
 from ecglib.noise import KIND_WORDS
 from ecglib.stages.detector_scoring._beat_types import (
@@ -15,14 +15,7 @@ from ecglib.stages.detector_scoring._beat_types import (
     TYPE_COLUMNS,
     TypeComparison,
 )
-from ecglib.stages.detector_scoring._rankings import (
-    CLASS_WORDS,
-    Rankings,
-    all_of,
-    f1_of,
-    percent,
-    phrase,
-)
+from ecglib.stages.detector_scoring._rankings import CLASS_WORDS, Rankings, f1_of, percent, phrase
 from ecglib.stages.detector_scoring._report_results import detector_values
 
 _FIGURES = ("se", "ppv", "f1", "f1_low", "f1_high")

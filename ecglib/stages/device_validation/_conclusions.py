@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecglib._checks import checked
-from ecglib._wording import number
+from ecglib._wording import all_of, number
 from ecglib.stages.device_validation import _verdict as verdicts
 from ecglib.stages.device_validation._conditions import as_decided, worst_first
 from ecglib.stages.device_validation._subjects import FEWEST_SUBJECTS
@@ -137,8 +137,9 @@ def _sentences(results: pd.DataFrame, device: str) -> list[str]:
         lack = "No measure has acceptance limits and data, so there is no verdict."
         return [f"{device}: " * bool(device) + lack]
     who = scope(results["subjects"].max())
-    count = "all" if len(passed) == judged else f"{len(passed)} of the"
-    share = f"{count} {judged} measures" if judged > 1 else "the one measure"
+    share = f"{len(passed)} of the {judged} measures" if judged > 1 else "the one measure"
+    if len(passed) == judged > 1:
+        share = all_of(judged, "measure")
     verb = "passes on" if passed or judged > 1 else "does not pass on"
     sentences = [f"{who}, {device or 'the test device'} {verb} {share} judged."]
     for opening, names in (

@@ -202,8 +202,6 @@ def discuss_search(
     )
     spread = "That loss is not held by a few records." * (len(tallies) > 6)
     losses = loss_by_record(tallies, SEARCH)
-    if choice.database == "phantom":  # its records are named in words
-        losses = {f"‘{name.replace('_', ' ')}’": loss for name, loss in losses.items()}
     said.append(held_by(losses, "remaining loss") or spread)
     said.append(
         "The saved choice can be used with this delineator on similar recordings."

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ecglib._files import file_stems, write_csv
-from ecglib._wording import count, listing, number
+from ecglib._wording import count, listing, number, record_name
 from ecglib.errors import EcgError, unknown
 from ecglib.io import Record, read_table
 from ecglib.measures import IRREGULAR_PERCENT, LEAST_NN_SHARE, Measures, reasons
@@ -254,7 +254,7 @@ class Cohort:
         for place, (name, each) in enumerate(list(self._measured.items())[:most], start=1):
             summary = each.result.summary
             whose = {"labels": "The beats are the record’s labels."}.get(each.beats_from, "")
-            opening = f"Record {name}, {duration_in_words(summary['duration_s'])}: "
+            opening = f"Record {record_name(name)}, {duration_in_words(summary['duration_s'])}: "
             values = in_words(summary, *HEADINGS)
             caption = " ".join([f"{opening}{values}.", whose, *each.result.notes])
             yield f"record_{place}", each.result, caption

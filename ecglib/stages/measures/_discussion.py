@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecglib._wording import count, held_by, listing, say
+from ecglib._wording import count, held_by, listing, record_name, say
 from ecglib.beats import HUMAN, Species, is_animal
 from ecglib.stages.measures._cohort import HEADINGS, Cohort, number_of
 
@@ -97,9 +97,9 @@ def _on_types(cohort: Cohort) -> list[str]:
     return [
         *said,
         "Keeping their intervals would raise RMSSD by over a tenth in "
-        f"{count(len(ratios), 'record')}: in record {worst}, from {values[0]:.1f} to "
-        f"{values[1]:.1f} ms. RMSSD is there only as good as the types, so the beats should be "
-        "looked at before it is quoted.",
+        f"{count(len(ratios), 'record')}: in record {record_name(str(worst))}, "
+        f"from {values[0]:.1f} to {values[1]:.1f} ms. RMSSD is there only as good as the types, so "
+        "the beats should be looked at before it is quoted.",
     ]
 
 

@@ -240,8 +240,9 @@ def write_example(
 ) -> None:
     """Show one record's beats, its loop, and the deviations in time."""
     chapter.text(
-        "Record {name} kept {kept} of its {n} beats (@fig:beats). Its loop (@fig:loop) spans "
-        "{span:.0f} ms, and its δmax is {delta:.1f} %. @fig:deviations follows the beats in time.",
+        "Record {name:record} kept {kept} of its {n} beats (@fig:beats). Its loop (@fig:loop) "
+        "spans {span:.0f} ms, and its δmax is {delta:.1f} %. @fig:deviations follows the beats in "
+        "time.",
         name=name,
         kept=result.kept.sum(),
         n=len(result.kept),
@@ -249,12 +250,12 @@ def write_example(
         delta=result.delta_max,
     )
     captions = {
-        "beats": "Record {name}. Above, the median beat with the loop’s bounds shaded; below, the "
-        "levelled and synchronised beats.",
-        "loop": "The representative QRS loop of record {name}. It leaves the origin towards the "
-        "diamond.",
-        "deviations": "Each beat of record {name}: its largest deviation from the loop, and its "
-        "shift.",
+        "beats": "Record {name:record}. Above, the median beat with the loop’s bounds shaded; "
+        "below, the levelled and synchronised beats.",
+        "loop": "The representative QRS loop of record {name:record}. It leaves the origin towards "
+        "the diamond.",
+        "deviations": "Each beat of record {name:record}: its largest deviation from the loop, and "
+        "its shift.",
     }
     for (key, caption), draw in zip(captions.items(), (beats, loop, deviations), strict=True):
         chapter.figure(key, draw(result), caption, name=name)

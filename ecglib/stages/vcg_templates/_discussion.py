@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ecglib._wording import estimate, estimate_in, held_by, listing, side_of_zero
+from ecglib._wording import estimate, estimate_in, held_by, listing, record_name, side_of_zero
 from ecglib.stages.vcg_templates._cohort import (
     FEWEST_SUBJECTS,
     SLOPE,
@@ -52,7 +52,7 @@ def _rate(chapter: Any, cohort: Cohort) -> None:
     change = (ends.last() - ends.first()).median()
     slopes = [
         estimate(row[SLOPE], row["qt_slope_low"], row["qt_slope_high"], ".1f", "ms")
-        + f" in record {name}"
+        + f" in record {record_name(str(name))}"
         for name, row in wide.iterrows()
     ]
     text = "From the lowest level to the highest, QT changed by "
@@ -123,10 +123,10 @@ def _beats(chapter: Any, cohort: Cohort) -> None:
     after = (kept.index > kept["heart_rate_bpm"].idxmax()).mean()
     if cohort.example in cohort.wide.index and _RECOVERY < after < 1 - _RECOVERY:
         text += (
-            " In record {name}, {after:.0f} % of the averaged beats came after the peak rate. QT "
-            "lags behind the rate, so levels that mix the rise with the recovery blur the T wave. "
-            "@kujala2023 worked on tests of rising load; for the like, end the time range at the "
-            "peak."
+            " In record {name:record}, {after:.0f} % of the averaged beats came after the peak "
+            "rate. QT lags behind the rate, so levels that mix the rise with the recovery blur the "
+            "T wave. @kujala2023 worked on tests of rising load; for the like, end the time range "
+            "at the peak."
         )
     chapter.text(
         text,

@@ -45,7 +45,7 @@ def write_records(chapter: Any, cohort: Cohort, *, draw: Draw) -> None:
         "{levels:count template}, at {rates} bpm."
     )
     if len(slopes) == 1:
-        text += " In record {name}, QT changed by {slope:.1f} ms per 10 bpm."
+        text += " In record {name:record}, QT changed by {slope:.1f} ms per 10 bpm."
     elif len(slopes):
         text += (
             " In the {wide} records that span {span} bpm or more, QT changed by a median of "
@@ -120,14 +120,14 @@ def write_example(
     """Show one record's levels, templates, outliers and measures."""
     name, result = cohort.example, cohort.results[cohort.example]
     chapter.text(
-        "@fig:rate shows the levels of record {name}, and @fig:templates their templates, whose "
-        "measures are in @tbl:levels. @fig:differences shows how far the beats lie from their "
-        "level’s median.",
+        "@fig:rate shows the levels of record {name:record}, and @fig:templates their templates, "
+        "whose measures are in @tbl:levels. @fig:differences shows how far the beats lie from "
+        "their level’s median.",
         name=name,
     )
-    caption = "The smoothed heart rate of record {name}, coloured by level."
+    caption = "The smoothed heart rate of record {name:record}, coloured by level."
     chapter.figure("rate", rate(result), caption, name=name)
-    caption = "The templates of record {name}, between their cut points."
+    caption = "The templates of record {name:record}, between their cut points."
     chapter.figure("templates", templates(result.library), caption, name=name)
     own = cohort.levels[cohort.levels["record"] == name]
     rows = own.iloc[spread(len(own), _MOST_LEVELS_PRINTED)]
@@ -143,7 +143,7 @@ def write_example(
     chapter.table(
         "levels",
         cohort.levels,
-        "Measures of record {name}"
+        "Measures of record {name:record}"
         + " at {shown} of its {n} levels" * (len(rows) < len(own))
         + ". QTc is Fridericia’s.",
         rows=rows,
@@ -156,8 +156,8 @@ def write_example(
     chapter.figure(
         "differences",
         differences(result),
-        "Histograms of the total difference at each level of record {name}, each scaled to its "
-        "tallest bar. Beats beyond the axis are drawn at its end.",
+        "Histograms of the total difference at each level of record {name:record}, each scaled to "
+        "its tallest bar. Beats beyond the axis are drawn at its end.",
         name=name,
     )
 
@@ -168,7 +168,7 @@ def write_loops(chapter: Any, cohort: Cohort, *, draw: Draw) -> None:
         return
     vectors = cohort.vectors
     chapter.text(
-        "### Loops and angles\n\n@fig:loops shows the templates of record {name} as loops."
+        "### Loops and angles\n\n@fig:loops shows the templates of record {name:record} as loops."
         + " @tbl:vectors gives the spatial measures of the {n} records that have them."
         * (len(vectors) > 1),
         name=name,
@@ -201,7 +201,7 @@ def write_loops(chapter: Any, cohort: Cohort, *, draw: Draw) -> None:
                 else {}
             ),
         )
-    caption = "The P, QRS and T loops of record {name} at each level."
+    caption = "The P, QRS and T loops of record {name:record} at each level."
     chapter.figure("loops", draw(cohort.results[name].library), caption, name=name)
 
 
@@ -213,9 +213,9 @@ def write_playback(chapter: Any, cohort: Cohort) -> None:
     """Say how near the templates are to a simulation's true beats, and to the played ones."""
     if (fidelity := cohort.fidelity) is not None:
         chapter.text(
-            "Record {name} is simulated, so its true beats are known. At every level the template "
-            "correlated with the true, unfiltered beat at {r:.3f} or more ({worst:.3f} in the "
-            "worst lead), with an RMS error of at most {rms:.0f} µV.",
+            "Record {name:record} is simulated, so its true beats are known. At every level the "
+            "template correlated with the true, unfiltered beat at {r:.3f} or more ({worst:.3f} in "
+            "the worst lead), with an RMS error of at most {rms:.0f} µV.",
             name=cohort.example,
             r=fidelity["r"].min(),
             worst=fidelity["r_worst"].min(),
