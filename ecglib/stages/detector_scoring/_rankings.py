@@ -127,7 +127,7 @@ def phrase(detector: str) -> str:
 
 def names(detectors: Iterable[str]) -> str:
     """List detectors in a sentence."""
-    return listing(map(detector_named, detectors))
+    return listing(detector_named(name) if name in DETECTORS else f"‘{name}’" for name in detectors)
 
 
 def percent(value: float, spec: str = ".2f") -> str:

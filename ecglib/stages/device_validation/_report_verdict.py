@@ -203,7 +203,7 @@ def _write_table(chapter: Any, found: Validation) -> None:
         "verdict",
         found.worst,
         "The verdict on each measure{lead}, with {level} CIs. *Accepted* is the largest bias / the "
-        "largest limit of agreement, or the bound on a score.{bounds}{condition}",
+        "largest limit of agreement, or the bound on a score.{bounds}{failing}{condition}",
         columns=headings(
             rows,
             name="Measure",
@@ -221,6 +221,9 @@ def _write_table(chapter: Any, found: Validation) -> None:
         level=found.level,
         lead=" in its worst lead" * ("lead" in headings(found.results, lead="")),
         bounds=" The outer bounds are the far ends of the limits’ CIs." * bool(bounds),
+        failing=" A limit of agreement fails if even the near end of its CI is not accepted; the "
+        "saved table has those ends."
+        * bool(rows["accept_limits"][rows["verdict"] == verdicts.FAIL].any()),
         condition=" The figures are those of the condition that decides." * bool(decided),
     )
 
