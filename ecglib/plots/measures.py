@@ -228,7 +228,7 @@ def _median_beat(axes: Axes, result: Measures) -> None:
     bottom, top = axes.get_ylim()
     axes.set_ylim(bottom, top + 0.16 * (top - bottom))  # room for the waves' names
     first, last = axes.get_xlim()  # a number at the very end would run off the page
-    ticks = np.array(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(first, last))
+    ticks = np.array(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(first, last))
     axes.set_xticks(ticks[(ticks >= first) & (ticks < last - 0.06 * (last - first))])
     axes.set(xlabel="Time from R (ms)", ylabel=_amplitude(result), title="Median beat")
     return None
