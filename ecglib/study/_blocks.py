@@ -38,7 +38,8 @@ _MOST_ROWS_IN_NOTEBOOK = 60
 def collect(notebook: Any, folder: Path) -> list[Block]:
     """Return the blocks in order. Pictures and Markdown shown without `Chapter` count too.
 
-    So do warnings about the rows of a table, which a run would otherwise show to nobody.
+    So do warnings about the rows of a table, which a run would otherwise show to nobody. A
+    table or figure in a cell tagged `no-report` is spare: printed only if the author cites it.
     """
     blocks: list[Block] = []
     for place, cell in enumerate(notebook.cells, start=1):
@@ -55,7 +56,11 @@ def collect(notebook: Any, folder: Path) -> list[Block]:
             elif output.get("name") == "stderr":
                 told = _ROWS_WARNING.findall(output["text"])
                 found += [{"kind": "text", "markdown": escape(warning)} for warning in told]
-        blocks += [b for b in found if not (hidden and b["kind"] in ("text", "table", "figure"))]
+        for block in found:
+            if hidden and block["kind"] in ("table", "figure"):
+                blocks.append(block | {"kind": f"spare_{block['kind']}"})
+            elif not (hidden and block["kind"] == "text"):
+                blocks.append(block)
     # A table or figure that is shown again replaces its file, so only the last showing holds.
     last = {(block["kind"], block.get("name")): block for block in blocks}
     return [b for b in blocks if "caption" not in b or last[b["kind"], b["name"]] is b]

@@ -323,17 +323,29 @@ class Chapter:
         caption: str = "",
         /,
         *,
+        report: bool = True,
         simulated: bool | None = None,
         **values: Any,
     ) -> None:
-        """Save a matplotlib figure as SVG, PDF and 300 dpi PNG, and show it."""
+        """Save a matplotlib figure as SVG, PDF and 300 dpi PNG, and show it.
+
+        Parameters
+        ----------
+        name
+            The files' name, and the label ``@fig:name``.
+        figure
+            What to save.
+        caption, report, simulated, **values
+            As for `table`.
+        """
         simulated = self.simulated if simulated is None else simulated
         folder = self._context.folder / "figures"
         save_and_show(figure, folder, _checked(name), simulated=simulated)
         width_in, height_in = map(float, figure.get_size_inches())
         caption = self._caption(caption, values, simulated)
         size = {"width_in": width_in, "height_in": height_in}
-        block = {"kind": "figure", "name": name, "caption": caption, **size}
+        kind = "figure" if report else "spare_figure"
+        block = {"kind": kind, "name": name, "caption": caption, **size}
         self._emit(block, f"**Figure `{name}`.** {caption}")
 
     def _result(self, markdown: str, lead: str = "", **block: Any) -> None:

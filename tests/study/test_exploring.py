@@ -84,7 +84,7 @@ def test_a_stage_notebook_reads_as_a_chapter_and_shows_one_record_first(stage):
     text = "\n".join(cell["source"] for cell in cells)
     marks = ["## Aim", "## Data", "## Method", "## Results", "## Discussion", "## Limits"]
     assert re.findall("(?m)^## .*", text) == marks
-    assert text.index("chapter.show(") < text.index("chapter.map(")
+    assert re.search(r"chapter\.(show|figure)\(", text).end() < text.index("chapter.map(")
     code = [ast.parse(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
     branching = [tree for tree in code if any(isinstance(n, ast.If) for n in ast.walk(tree))]
     assert len(branching) <= len(code) / 5

@@ -28,6 +28,8 @@ CELLS = [
     """
     chapter.table("kept", pd.DataFrame({"n": [1]}), "A table in the discussion.")
     chapter.table("spare", pd.DataFrame({"unprinted": [7]}), report=False)
+    from matplotlib.figure import Figure
+    chapter.figure("spare", Figure((2, 1)), "An unprinted figure.", report=False)
     chapter.conclusion("So {label} works.", label=label)
     """,
     "md:## Limits\n\nSee @tbl:kept.",
@@ -72,7 +74,7 @@ def test_the_report_argues_from_its_chapters_and_the_author_can_replace_each_par
 
     for name, words in {
         "start": "My start.",
-        "end": "@tbl:own.spare",
+        "end": "@tbl:own.spare @fig:own.spare",
         "talk": "On {{own.label}}.",
     }.items():
         (project.folder / f"{name}.md").write_text(words)
@@ -80,7 +82,8 @@ def test_the_report_argues_from_its_chapters_and_the_author_can_replace_each_par
     project.study(STAGES, report=report | {"discussions": {"own": "talk.md"}})
     assert project.run().count("unchanged") == 2
     text = read(project)
-    assert (text["1 Introduction"], text["5 Conclusions"]) == ("My start.", "Table A.1")
+    assert (text["1 Introduction"], text["5 Conclusions"]) == ("My start.", "Table A.1 Figure 4.1")
+    assert "unprinted figure" in text["4 Own"] and "unprinted" not in text["3 Trial"]
     assert text["Appendix A: Long tables"] == "Table A.1. Spare. unprinted 7"
     assert "Computed words" in text["3 Trial"] and "Computed words" not in text["4 Own"]
     assert f"4.2 Discussion On {MINE}." in text["4 Own"] and "Limits See Table 4.1" in text["4 Own"]

@@ -84,27 +84,28 @@ def write_data(
 def write_heart_rates(
     chapter: Any, found: Validation, epoch_s: float, draw: Callable[..., Any]
 ) -> None:
-    """Show both heart rates against time, unless two virtual ECGs leave nothing to see."""
+    """Show both heart rates against time; in the report, unless two virtual ECGs are all alike."""
     cohort = found.cohort
     if not cohort or not any(len(each.rates) for each in cohort.comparisons):
         return
-    if found.inputs.virtual and cohort.two_ecgs.all() and cohort.pairs["epoch_mape"].max() < 1:
-        return
+    alike = found.inputs.virtual and cohort.two_ecgs.all() and cohort.pairs["epoch_mape"].max() < 1
     worded = Cohort(
         replace(each, summary=each.summary | {"pair": found.inputs.worded(each.summary["pair"])})
         for each in cohort.comparisons
     )
     errors = cohort.pairs["epoch_mape"].dropna()
-    chapter.text(
-        "@fig:heart_rates shows the heart rates once they are on one clock.{span}",
-        span=f" The MAPE of a pair runs from {errors.min():.2f} to {errors.max():.2f} %."
-        * (len(errors) > 3),
-    )
+    if not alike:
+        chapter.text(
+            "@fig:heart_rates shows the heart rates once they are on one clock.{span}",
+            span=f" The MAPE of a pair runs from {errors.min():.2f} to {errors.max():.2f} %."
+            * (len(errors) > 3),
+        )
     chapter.figure(
         "heart_rates",
         draw(worded),
         "Both heart rates in epochs of {epoch:g} s. A break in a line is time without a "
         "value.{shade}",
+        report=not alike,
         epoch=epoch_s,
         shade=" Conditions are shaded." * any(len(c.conditions) > 1 for c in cohort.comparisons),
     )
@@ -235,12 +236,13 @@ def write_subjects(
         + " @fig:subjects takes them one by one." * shown,
         told=told,
     )
-    if draw and shown:
+    if draw:
         chapter.figure(
             "subjects",
             draw(inputs.with_words(drawn)),
             "Each subject’s bias or score (mark) and own limits of agreement (line), on the "
             "measures that fare worst.{cut}",
+            report=shown,
             cut=" Only the subjects who fare worst are drawn." * (found.subjects > _MOST_ROWS),
         )
 
@@ -333,8 +335,8 @@ def write_clocks(chapter: Any, found: Validation, draw: Draw = None) -> None:
     chapter.value("drift_ppm", clocks["drift_ppm"].dropna().median(), ".0f")
     listed = found.inputs.own
     jumping, drifts = int((clocks["jumps"] > 0).sum()), clocks["drift_ppm"].dropna().round()
-    drawn = draw and any(len(each.trace) for each in cohort.comparisons)
-    drawn = drawn and (jumping > 0 or not found.inputs.virtual)  # else it is a plain line
+    traced = any(len(each.trace) for each in cohort.comparisons)
+    drawn = draw and traced and (jumping > 0 or not found.inputs.virtual)  # else it is a plain line
     ends = " to ".join(number(end, ",.0f") for end in (drifts.min(), drifts.max()))
     say(
         chapter,
@@ -366,11 +368,11 @@ def write_clocks(chapter: Any, found: Validation, draw: Draw = None) -> None:
     )
     if len(timed):
         chapter.table("clock_bias", timed, report=False)
-    if draw and drawn:
+    if draw and traced:
         caption = (
             "The test clock against the reference’s. A slope is drift; a step down, lost time."
         )
-        chapter.figure("drift", draw(cohort), caption)
+        chapter.figure("drift", draw(cohort), caption, report=bool(drawn))
 
 
 def write_shape(chapter: Any, source: Validation | pd.DataFrame, draw: Draw = None) -> None:

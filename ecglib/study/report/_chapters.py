@@ -39,13 +39,17 @@ def stage_text(
 ) -> StageText:
     """Parse a stage's blocks. Only captions and prose are Markdown; cells never are.
 
-    A table that the chapter saves but does not print goes to the appendix if the author cites it.
+    What the chapter saves but does not print is printed if the author cites it: a figure in its
+    place, and a table in the appendix.
     """
     pieces = []
-    asked = re.findall(rf"@tbl:{stage}\.(\w+)", authors_text)
-    printed = {block["name"] for block in blocks if block["kind"] == "table"}
+    asked = {
+        ({"tbl": "table", "fig": "figure"}[kind], name)
+        for kind, name in re.findall(rf"@(tbl|fig):{stage}\.(\w+)", authors_text)
+    } - {(block["kind"], block.get("name")) for block in blocks}
     for index, block in enumerate(blocks):
-        if block["kind"] == "spare_table" and block["name"] not in set(asked) - printed:
+        kind = block["kind"].removeprefix("spare_")
+        if kind != block["kind"] and (kind, block["name"]) not in asked:
             continue
         if "caption" in block or block.get("finding") or block["kind"] == "conclusion":
             body = block.get("caption", block.get("markdown"))
@@ -78,7 +82,7 @@ def stage_text(
                 return []
             (text.headlines if block.get("headline") else text.findings).extend(repeated)
             return list(body)
-        if block["kind"] == "figure":
+        if block["kind"].endswith("figure"):
             return [_figure(stage, block, inlines)]
         tables = _tables(stage, block, inlines)
         short = not move_long_tables or len(block["rows"]) <= _table_layout.LONG_TABLE_ROWS

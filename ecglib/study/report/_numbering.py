@@ -11,6 +11,8 @@ from ecglib.study.report._pandoc import Node, attributes, link, node, rewrite, w
 
 _KINDS = {"fig": "Figure", "tbl": "Table", "eq": "Equation", "sec": "Section"}
 _EQUATION_LABEL = re.compile(r"\{#(eq:[\w.-]+)\}")
+# An equation of the general methods, which authors may cite as a device chapter's own.
+_MOVED_EQUATION = r"^eq:[\w-]+\.loa$", "eq:agreement_limits"
 
 
 @dataclass
@@ -56,7 +58,8 @@ class Numbering:
         """Turn ``@fig:name`` into links, and `fail` on a label or BibTeX key that is not there."""
 
         def reference(name: str) -> list[Node]:
-            label = next((n for n in (_scoped(name, part.scope), name) if n in self.labels), None)
+            names = _scoped(name, part.scope), name, re.sub(*_MOVED_EQUATION, name)
+            label = next((n for n in names if n in self.labels), None)
             if label is not None:
                 text, anchor = self.labels[label]
                 return [link(words(text), anchor)]
