@@ -2,7 +2,7 @@
 
 import base64
 import re
-from itertools import groupby, pairwise
+from itertools import groupby
 from pathlib import Path
 
 from ecglib._files import write_text
@@ -127,9 +127,14 @@ def _is_long_table(block: Node) -> bool:
 
 
 def _figures_beside_long_tables(blocks: list[Node]) -> set[str]:
-    shown = [block for block in blocks if block["t"] in ("Figure", "Table")]
-    neighbours = (pair for a, b in pairwise(shown) for pair in ((a, b), (b, a)))
-    return {a["c"][0][0] for a, b in neighbours if a["t"] == "Figure" and _is_long_table(b)}
+    """Return the figures of each section that has a long table. Taken alike, they stay in order."""
+    sections: list[list[Node]] = [[]]
+    for block in blocks:
+        if block["t"] == "Header" and block["c"][0] <= 2:
+            sections.append([])
+        sections[-1].append(block)
+    crowded = (section for section in sections if any(map(_is_long_table, section)))
+    return {block["c"][0][0] for section in crowded for block in section if block["t"] == "Figure"}
 
 
 def write_latex(document: Node, build: Path) -> None:
