@@ -93,7 +93,8 @@ def _tolerance(test: StressTest) -> list[str]:
         for word, words in told.items()
         if word in groups
     ]
-    texts = [f"At {test.level}, the result against the limit on F1 is {'; '.join(parts)}."]
+    where = f"At {test.level}" + f" on the {test.test_set}" * test.narrowed
+    texts = [f"{where}, the result against the limit on F1 is {'; '.join(parts)}."]
     if scores["f1_low"].isna().all():
         texts.append("One subject gives no interval, and says nothing about other people.")
     elif "inconclusive" in groups:
