@@ -1,3 +1,4 @@
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -317,6 +318,8 @@ def test_the_users_filter_leads_and_no_pass_means_no_choice():
     assert "none was chosen" in pages.said["finding"]
     assert "leaves the waveform unfiltered" in pages.said["text"]
     assert "the Kijonka 2024 filter would be chosen" in pages.said["text"]
+    # That filter passes 1 Hz and stops 0.5 Hz, which is a heart rate of 60 and of 30 bpm.
+    assert 30 < int(re.search(r"slower than about (\d+) bpm", pages.said["text"])[1]) < 60
 
 
 @pytest.mark.parametrize(

@@ -102,6 +102,31 @@ def test_the_report_argues_from_its_chapters_and_the_author_can_replace_each_par
     assert "did you mean 'own'" in project.run(status=1)
 
 
+def test_a_number_stays_whole_and_a_built_in_crash_keeps_its_exception_out_of_the_report(project):
+    words = " ".join(f"{'i' * (n % 7 + 1)} 1234.5 ms" for n in range(200))
+    crash = """
+    import ecglib
+    from ecglib.study import Chapter
+
+    def too_short(record):
+        try:
+            ecglib.delineate(ecglib.phantom.simulate(duration=3).recording.lead("II"), 500, "dwt")
+        except ecglib.EcgError:
+            return None
+
+    chapter = Chapter("trial")
+    chapter.map(too_short, chapter.dataset("cohort"))
+    """
+    project.notebook("trial", [f"md:# Trial\n\n{words}", crash])
+    project.study(STAGES[:1])
+    project.run("--format", "pdf")
+    text = "\n".join(page.extract_text() for page in PdfReader(project.out / "report.pdf").pages)
+    assert len(re.findall(r"1234\.5[ \xa0]ms", text)) == 200
+    assert "wavelet delineator crashed on 3 of 3 records" in " ".join(read(project).values())
+    assert "ValueError" not in text
+    assert "ValueError" in (project.out / "trial/tables/built_in_crashes.csv").read_text("utf-8")
+
+
 def test_the_description_of_the_networks_follows_the_model_card():
     text = " ".join((REFERENCES / "networks.md").read_text("utf-8").split())
     for parts, sentence in [

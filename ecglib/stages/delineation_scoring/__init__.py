@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     )
     from ecglib.stages.delineation_scoring._report import (
         records_with_readers,
-        write_delineators,
         write_findings,
         write_intervals,
         write_leads,
@@ -31,9 +30,9 @@ if TYPE_CHECKING:
         write_readers_qt,
         write_strips,
         write_subgroups,
-        write_test_set,
         write_values,
     )
+    from ecglib.stages.delineation_scoring._report_method import write_delineators, write_test_set
     from ecglib.stages.delineation_scoring._scores import Scores
 else:
     __getattr__, __dir__ = front_door(__name__)
