@@ -26,12 +26,14 @@ PUBLISHED_UV = {"raw": (0.196, 0.176, 0.222), "filtered": (0.080, 0.075, 0.089)}
 EXACT_UV = 0.0005  # below this, a reconstruction error prints as zero
 
 
-def worded(scores: pd.DataFrame, predictor: str, against: str, *, cell: bool = False) -> str:
+def worded(
+    scores: pd.DataFrame, predictor: str, against: str, unit: str = "µV", level: str = "95 %"
+) -> str:
     """Word a median of `score_unseen` with its interval."""
     value, low, high = (
         scores.loc[predictor][f"{against}_{part}"] for part in ("uv", "low", "high")
     )
-    return estimate(value, low, high, ".1f", *(("", "") if cell else ("µV",)))
+    return estimate(value, low, high, ".1f", unit, level)
 
 
 def unseen_of(results: Results) -> dict[str, Assessment]:
@@ -74,7 +76,7 @@ def write_unseen(chapter: Any, table: pd.DataFrame, scores: pd.DataFrame) -> Non
     )
     shown = scores.assign(
         **{
-            against: [worded(scores, name, against, cell=True) for name in scores.index]
+            against: [worded(scores, name, against, unit="", level="") for name in scores.index]
             for against in ("unseen", "single")
         }
     )

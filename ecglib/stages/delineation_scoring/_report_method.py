@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ecglib._wording import count, listing, sentence
+from ecglib._wording import count, listing, say, sentence
 from ecglib.beats import OURS, label_of
 from ecglib.filters import FilterChoice
 from ecglib.recording import POINTS
@@ -83,5 +83,4 @@ def write_test_set(chapter: Any, scores: Scores, listed: Sequence[Any]) -> None:
         said.append(
             f"The study keeps {listing(map(who, absent))} off such records, which leaves no score."
         )
-    said += filter(None, (_lacks(scores, name) for name in fair.delineators))
-    chapter.text("{text}", text=" ".join(said))
+    say(chapter, *said, *(_lacks(scores, name) for name in fair.delineators))

@@ -13,6 +13,7 @@ from ecglib._wording import (
     method_name,
     method_phrase,
     number,
+    say,
     sentence,
     tally,
 )
@@ -187,7 +188,7 @@ def discuss_waveform(
             f"Its lower edge, {edge_hz:.2f} Hz, lies above the {_HIGHEST_EDGE_HZ} Hz that is "
             f"recommended, so it cuts into any rhythm slower than about {60 * edge_hz:.0f} bpm."
         )
-    chapter.text("{text}", text=" ".join(said))
+    say(chapter, *said)
 
 
 def waveform_conclusion(found: Fidelity, bench: Bench) -> str:
