@@ -322,6 +322,12 @@ def test_the_users_filter_leads_and_no_pass_means_no_choice():
     assert 30 < int(re.search(r"slower than about (\d+) bpm", pages.said["text"])[1]) < 60
 
 
+def test_the_preset_that_does_not_filter_has_a_name_in_a_sentence():
+    found, pages = judge_fidelity(cohort(none=np.zeros((4, 2)))), Pages()
+    stage.discuss_waveform(pages, found, {"none": "none"}, bench_filters({"none": "none"}, 125))
+    assert "the filter ‘none’" in pages.said["text"]
+
+
 @pytest.mark.parametrize(
     ("losses_ms", "words"),
     [

@@ -216,7 +216,9 @@ def _high_edge_hz(bench: Bench, name: str) -> float:
 
 
 def _name(label: str) -> str:
-    return "the filter ‘default’" if label == "default" else method_phrase(label, "filter")
+    return (
+        f"the filter ‘{label}’" if label in ("default", "none") else method_phrase(label, "filter")
+    )
 
 
 def _limits(found: Fidelity) -> str:
